@@ -1,0 +1,1 @@
+"""The built-in trackers, installed as `trackbench.algorithms`."""

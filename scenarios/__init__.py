@@ -1,0 +1,1 @@
+"""The built-in scenes, installed as `trackbench.scenarios`."""
