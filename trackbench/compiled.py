@@ -1,0 +1,51 @@
+"""The one way into numba.
+
+numba's own cache misses edits to a callee in another file and fails on a read-only install, so
+compiled code goes to a user folder named by a hash of all the source that it imports.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+from trackbench.cache import cache_folder
+from trackbench.fingerprint import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that loops vectorise; infinities and NaN keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def _compile(function: Any, **options: Any) -> Any:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(
+        function
+    )
+    folder = cache_folder()
+    ours = function.__module__.startswith("trackbench.")
+    if folder and ours and hasattr(dispatcher, "enable_caching"):
+        config: Any = numba.config
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = str(folder / "numba" / source_digest(function.__module__, __name__))
+        try:
+            dispatcher.enable_caching()
+        finally:
+            config.CACHE_DIR = previous
+    return dispatcher
+
+
+def jit(function: Function) -> Function:
+    """Compile `function` on first use. It releases the GIL."""
+    return _compile(function, _nrt=True)
+
+
+def kernel(function: Function) -> Function:
+    """Like `jit`, for an inner function that neither makes nor returns an array.
+
+    It does no reference counting, which otherwise costs two atomic operations for every array
+    in every named tuple of every call.
+    """
+    return _compile(function, _nrt=False)
