@@ -1,0 +1,53 @@
+"""Best one-to-one matchings between two large sets in which few pairs are allowed."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from trackbench.arrays import Array
+
+# Small groups of rival pairs are solved together, to save calls, up to about this many pairs.
+_PAIRS_PER_SOLVE = 96
+
+
+def best_matching(left: Array, right: Array, gain: Array) -> Array:
+    """Indices of the pairs (left[i], right[i]) that share no end and have the most total gain.
+
+    Pairs are distinct. Those without a positive gain are never chosen.
+    """
+    pairs = np.flatnonzero(gain > 0)
+    rows = np.unique(left[pairs], return_inverse=True)[1]
+    columns = np.unique(right[pairs], return_inverse=True)[1]
+    alone = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
+    chosen = [pairs[alone]]
+    pairs, rows, columns = pairs[~alone], rows[~alone], columns[~alone]
+    for batch in _independent_batches(rows, columns):
+        chosen.append(pairs[batch][_solve(rows[batch], columns[batch], gain[pairs[batch]])])
+    return np.sort(np.concatenate(chosen))
+
+
+def _independent_batches(rows: Array, columns: Array) -> list[Array]:
+    if not len(rows):
+        return []
+    first_column = rows.max() + 1
+    size = first_column + columns.max() + 1
+    graph = coo_array((np.ones(len(rows)), (rows, columns + first_column)), shape=(size, size))
+    group = connected_components(graph, directed=False)[1][rows]
+    order = np.argsort(group, kind="stable")
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    cuts = starts[np.flatnonzero(np.diff(starts // _PAIRS_PER_SOLVE)) + 1]
+    return np.split(order, cuts)
+
+
+def _solve(rows: Array, columns: Array, gain: Array) -> Array:
+    rows = np.unique(rows, return_inverse=True)[1]
+    columns = np.unique(columns, return_inverse=True)[1]
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    table[rows, columns] = gain
+    partner = np.full(len(table), -1)
+    matched_rows, matched_columns = linear_sum_assignment(table, maximize=True)
+    partner[matched_rows] = matched_columns
+    return np.flatnonzero(partner[rows] == columns)

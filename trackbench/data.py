@@ -1,0 +1,220 @@
+"""What flows from a scene through a tracker to the metrics.
+
+`x` is the column and `y` the row, and the first pixel's centre is (0, 0). A tracker sees frames
+numbered 0, 1, 2, ... whatever the user's file calls them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.models.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+AXES = ("x", "y", "z")
+
+# The `detection` of a track's row where the target was missed, and the `origin` of clutter.
+MISSED = -1
+CLUTTER = -1
+
+Told = Literal["true model", "learned model", "true starting states"]
+
+
+@dataclass(frozen=True, eq=False)
+class Movie:
+    """Frames of one size, fetched one at a time so that a long movie need not fit in memory."""
+
+    read: Callable[[int], Array]
+    n_frames: int
+    shape: tuple[int, int]
+    pixel_size_um: float | None = None
+    frame_time_s: float | None = None
+
+    @classmethod
+    def from_array(cls, frames: Array) -> Movie:
+        """Wrap an array of shape (frames, rows, columns)."""
+        n_frames, height, width = frames.shape
+        return cls(frames.__getitem__, n_frames, (height, width))
+
+    def __len__(self) -> int:
+        return self.n_frames
+
+    def __getitem__(self, frame: int) -> Array:
+        return self.read(range(self.n_frames)[frame])
+
+    def __iter__(self) -> Iterator[Array]:
+        return map(self.read, range(self.n_frames))
+
+    def to_array(self) -> Array:
+        return np.stack(list(self))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Points:
+    """Rows of a frame, a position in 2-D or 3-D, and any further named columns."""
+
+    frame: Array
+    position: Array
+    columns: Mapping[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        position = np.asarray(self.position, dtype=float)
+        if position.ndim != 2:
+            position = position.reshape(-1, 2)
+        object.__setattr__(self, "frame", np.asarray(self.frame, dtype=np.int64))
+        object.__setattr__(self, "position", position)
+        object.__setattr__(self, "columns", {k: np.asarray(v) for k, v in self.columns.items()})
+        for name, values in self._named_columns().items():
+            if len(values) != len(self.frame):
+                raise ValueError(f"{name} has {len(values)} rows but frame has {len(self.frame)}")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def _named_columns(self) -> dict[str, Array]:
+        axes = dict(zip(AXES, self.position.T, strict=False))
+        return {"frame": self.frame, **axes, **self.columns}
+
+    def take(self, rows: Array) -> Self:
+        """The rows that an index array or a mask picks."""
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return replace(self, frame=self.frame[rows], position=self.position[rows], columns=columns)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._named_columns())
+
+
+def _split_dataframe(table: pd.DataFrame, *taken: str) -> dict[str, Any]:
+    axes = [axis for axis in AXES if axis in table]
+    rest = [name for name in table.columns if name not in ("frame", *axes, *taken)]
+    return {
+        "frame": table["frame"].to_numpy(),
+        "position": table[axes].to_numpy(dtype=float),
+        "columns": {str(name): table[name].to_numpy() for name in rest},
+    }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Detections(_Points):
+    """Points without identities. `columns` holds their features, such as `size`."""
+
+    @classmethod
+    def from_dataframe(cls, table: pd.DataFrame) -> Detections:
+        return cls(**_split_dataframe(table))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracks(_Points):
+    """Points with whole-number identities.
+
+    A point tracker adds the column `detection`: the row of the detections, or `MISSED`. Boxes
+    have their centre as position, and the columns `width` and `height`. `labelled` is false for
+    a filter that has no identities, whose `track_id` only numbers the rows.
+    """
+
+    track_id: Array
+    labelled: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "track_id", np.asarray(self.track_id, dtype=np.int64))
+        super().__post_init__()
+
+    @classmethod
+    def empty(cls) -> Tracks:
+        return cls(frame=np.empty(0), track_id=np.empty(0), position=np.empty((0, 2)))
+
+    @classmethod
+    def from_dataframe(cls, table: pd.DataFrame) -> Tracks:
+        return cls(track_id=table["track_id"].to_numpy(), **_split_dataframe(table, "track_id"))
+
+    @property
+    def n_tracks(self) -> int:
+        return len(np.unique(self.track_id))
+
+    def _named_columns(self) -> dict[str, Array]:
+        return {"frame": self.frame, "track_id": self.track_id, **super()._named_columns()}
+
+    def take(self, rows: Array) -> Self:
+        return replace(
+            self,
+            frame=self.frame[rows],
+            track_id=self.track_id[rows],
+            position=self.position[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+        )
+
+    def links(self) -> tuple[Array, Array]:
+        """Rows (earlier, later) of every two points that follow each other in one track."""
+        order = np.lexsort((self.frame, self.track_id))
+        same_track = self.track_id[order[:-1]] == self.track_id[order[1:]]
+        return order[:-1][same_track], order[1:][same_track]
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """All that a tracker is given: a movie, detections or both, and the model it is told.
+
+    `start` holds the targets of frame 0, only where `told` is "true starting states".
+    """
+
+    n_frames: int
+    model: Model
+    told: Told = "true model"
+    movie: Movie | None = None
+    detections: Detections | None = None
+    start: Tracks | None = None
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How tracks are compared with the truth, in the scene's units.
+
+    `cutoff` and `order` are OSPA's c and p. A point matches a true one within `gate`; boxes match
+    from `iou` up. With `reset_distance` set, online trackers run under the failure protocol of
+    Khan et al., where a wrong count is a failure after `reset_patience` frames.
+    """
+
+    cutoff: float = 5.0
+    order: float = 1.0
+    gate: float = 2.0
+    iou: float = 0.5
+    reset_distance: float | None = None
+    reset_patience: int = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Observations, and what the tracker must not see.
+
+    `origin` gives each detection's true track or `CLUTTER`. `frame_numbers` gives the user's
+    number for each frame that the tracker sees; the truth is in the user's numbers.
+    """
+
+    observations: Observations
+    truth: Tracks | None = None
+    origin: Array | None = None
+    scoring: Scoring = Scoring()
+    frame_numbers: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Tracks with a tracker's own diagnostics.
+
+    `summary` is stored with the run. `figures` maps a file stem to a function that draws it, so
+    that plotting stays out of the tracker's runtime.
+    """
+
+    tracks: Tracks
+    summary: Mapping[str, float] = field(default_factory=dict)
+    figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)

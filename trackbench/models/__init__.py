@@ -1,0 +1,1 @@
+"""Models of how targets appear, move and are seen, shared by simulators and trackers."""

@@ -1,0 +1,65 @@
+"""The two roles that plug into trackbench: scenarios and trackers.
+
+Each is a class whose constructor takes its settings, named by `_target_` in a YAML file.
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal, Protocol, runtime_checkable
+
+from trackbench.arrays import Array
+from trackbench.data import Estimate, Observations, Scene, Tracks
+from trackbench.models.model import Model
+
+# What a scene holds: frames of blurred spots, flat patches or oriented bodies, or bare points.
+Content = Literal["spots", "patches", "bodies", "points"]
+
+# A tracker that reads "either" gets the frames where there are some, and points otherwise.
+Reads = Literal["frames", "points", "either"]
+
+
+@runtime_checkable
+class Scenario(Protocol):
+    """Makes scenes. `content` is None where only the input file can tell."""
+
+    content: ClassVar[Content | None]
+
+    def build(self, seed: int) -> Scene:
+        """The scene, which depends on the settings and `seed` alone."""
+        ...
+
+
+@runtime_checkable
+class Tracker(Protocol):
+    """Turns observations into tracks.
+
+    Two class attributes are optional: `accepts`, the contents it can track where that is not
+    all of them, and `dimensions`, the numbers of axes it can use where that is not just 2.
+    """
+
+    reads: ClassVar[Reads]
+
+    def track(self, observations: Observations, seed: int) -> Tracks | Estimate:
+        """The tracks, which depend on the settings, the observations and `seed` alone."""
+        ...
+
+
+class Filter(Protocol):
+    """One pass of an online tracker through a movie."""
+
+    def step(self, image: Array) -> Tracks:
+        """Take the next frame, and return the targets in it."""
+        ...
+
+    def reset(self, targets: Tracks) -> None:
+        """Believe that the last frame held exactly these targets."""
+        ...
+
+
+@runtime_checkable
+class OnlineTracker(Tracker, Protocol):
+    """A tracker that can also be fed one frame at a time."""
+
+    def start(self, model: Model, seed: int, targets: Tracks | None = None) -> Filter:
+        """A filter that waits for frame 0, in which `targets` are known to be, if given."""
+        ...
