@@ -1,0 +1,1 @@
+_target_: trackbench.scenarios.jiang2016.Jiang2016

@@ -1,0 +1,44 @@
+"""The simulated movie of Jiang and Singh (2016), section 4.1."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from trackbench.data import Observations, Scene
+from trackbench.models.model import Model, Region
+from trackbench.models.motion import ConstantVelocity
+from trackbench.models.population import BirthSite, Population
+from trackbench.models.simulation import film_spots, sample_tracks, scene_streams, with_brightness
+from trackbench.models.spots import Brightness, Psf, SpotImaging
+from trackbench.protocols import Content
+from trackbench.settings import Settings, setting
+
+SHAPE = (168, 184)
+PAPER_SNR_DB = 13.6
+
+
+@dataclass(frozen=True)
+class Jiang2016(Settings):
+    """Spots that are born near the centre and wander outwards."""
+
+    content: ClassVar[Content | None] = "spots"
+
+    n_frames: int = setting(50, "Length of the movie", at_least=2, at_most=5000)
+    snr_db: float = setting(PAPER_SNR_DB, "Peak of a new spot over the noise", above=-20, below=60)
+
+    def build(self, seed: int) -> Scene:
+        scale = 10 ** ((self.snr_db - PAPER_SNR_DB) / 20)
+        brightness = Brightness(mean=30 * scale, sd=2 * scale, step_sd=math.sqrt(0.5) * scale)
+        imaging = SpotImaging(Psf(sigma=1.0), brightness)
+        centre = ((SHAPE[1] - 1) / 2, (SHAPE[0] - 1) / 2)
+        site = BirthSite(rate=0.3, position=centre, position_sd=5.0, velocity_sd=math.sqrt(3))
+        model = Model(
+            region=Region.of_image(SHAPE),
+            motion=ConstantVelocity(variance=(0.3, 0.7)),
+            population=Population(survival=0.95, sites=(site,)),
+            imaging=imaging,
+        )
+        paths, light, noise = scene_streams(seed, 3)
+        truth = with_brightness(sample_tracks(model, self.n_frames, paths), brightness, light)
+        movie = film_spots(truth, imaging, (self.n_frames, *SHAPE), noise)
+        return Scene(Observations(self.n_frames, model, movie=movie), truth)
