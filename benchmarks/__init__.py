@@ -1,0 +1,1 @@
+"""Measured figures: accuracy against its targets, and speed against peers."""

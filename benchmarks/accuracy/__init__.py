@@ -1,0 +1,1 @@
+"""Accuracy figures, on seeds from 100."""
