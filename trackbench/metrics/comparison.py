@@ -1,0 +1,151 @@
+"""Truth and estimate side by side, with the few pairs of rows that are near enough to matter.
+
+Every metric gives up on a pair beyond some distance, so all of them work from one sparse list of
+near pairs. That keeps time and memory in proportion to the rows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.assignment import best_matching
+from trackbench.data import Scoring, Tracks
+from trackbench.errors import InputError
+from trackbench.metrics.pairs import Pairs, has_boxes, near_points, overlapping_boxes
+
+Scores = dict[str, float | None]
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+class TrackPairs(NamedTuple):
+    """The distinct pairs of tracks among pairs of rows. `of_row_pair` indexes into them."""
+
+    true: Array
+    found: Array
+    of_row_pair: Array
+
+    def total(self, values: Array | None = None) -> Array:
+        """For each pair of tracks, the sum of `values` over its pairs of rows, or their count."""
+        return np.bincount(self.of_row_pair, values, minlength=len(self.true))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Both sides in standard form (see `standard_form`), and their near pairs.
+
+    `frames` holds the numbers of the frames in which either side has a row. The distance between
+    boxes is 1 − IoU, so that one set of metrics serves points and boxes.
+    """
+
+    truth: Tracks
+    found: Tracks
+    frames: Array
+    pairs: Pairs
+    cutoff: float
+    order: float
+    gate: float
+    zero_similarity_at: float
+
+    @classmethod
+    def of(cls, truth: Tracks, found: Tracks, scoring: Scoring) -> Comparison:
+        _check_dimensions(truth, found)
+        frames = np.union1d(truth.frame, found.frame)
+        truth = standard_form(truth, frames, "the truth")
+        found = standard_form(found, frames, "the tracks")
+        if has_boxes(truth) and has_boxes(found):
+            pairs = overlapping_boxes(truth, found)
+            return cls(truth, found, frames, pairs, 1.0, scoring.order, 1 - scoring.iou, 1.0)
+        cutoff, gate = scoring.cutoff, scoring.gate
+        pairs = near_points(truth, found, max(cutoff, 2 * gate))
+        return cls(truth, found, frames, pairs, cutoff, scoring.order, gate, 2 * gate)
+
+    @cached_property
+    def gated(self) -> Pairs:
+        return self.pairs.within(self.gate)
+
+    @cached_property
+    def matches(self) -> Pairs:
+        return closest_matches(self.gated, self.gate)
+
+    @cached_property
+    def true_lengths(self) -> Array:
+        return np.bincount(self.truth.track_id)
+
+    @cached_property
+    def found_lengths(self) -> Array:
+        return np.bincount(self.found.track_id)
+
+    def track_pairs(self, pairs: Pairs) -> TrackPairs:
+        n_found = max(len(self.found_lengths), 1)
+        keys = self.truth.track_id[pairs.true] * n_found + self.found.track_id[pairs.found]
+        distinct, of_row_pair = np.unique(keys, return_inverse=True)
+        return TrackPairs(distinct // n_found, distinct % n_found, of_row_pair)
+
+
+def match_gain(pairs: Pairs, gate: float) -> Array:
+    """A gain under which one match more outweighs any saving in distance within a frame."""
+    most_in_a_frame = np.bincount(pairs.frame).max(initial=0)
+    return np.asarray(most_in_a_frame + 1 - pairs.distance / (gate or 1.0))
+
+
+def closest_matches(gated: Pairs, gate: float) -> Pairs:
+    """As many one-to-one pairs as there can be, and among those the least total distance."""
+    return gated.take(best_matching(gated.true, gated.found, match_gain(gated, gate)))
+
+
+def standard_form(tracks: Tracks, frames: Array, name: str) -> Tracks:
+    """Frames and ids counted from 0 without gaps, and rows sorted by frame and id.
+
+    Tracks are numbered by where they start and end, so that ties between equal distances fall
+    the same way whatever the ids and the order of the rows.
+    """
+    if not np.isfinite(tracks.position).all():
+        row = np.flatnonzero(~np.isfinite(tracks.position).all(axis=1))[0]
+        raise InputError(
+            f"id {tracks.track_id[row]} has no position in frame {tracks.frame[row]} of {name}: "
+            "leave such rows out"
+        )
+    by_track = np.lexsort((tracks.frame, tracks.track_id))
+    track_id, frame = tracks.track_id[by_track], tracks.frame[by_track]
+    starts_track = np.diff(track_id, prepend=track_id[:1] - 1) != 0
+    repeated = np.flatnonzero(~starts_track[1:] & (np.diff(frame) == 0))
+    if len(repeated) and tracks.labelled:
+        raise InputError(
+            f"id {track_id[repeated[0]]} appears twice in frame {frame[repeated[0]]} of {name}: "
+            "give each target its own id"
+        )
+    if not tracks.labelled:
+        starts_track[:] = True
+    first, last = by_track[starts_track], by_track[np.roll(starts_track, -1)]
+    ends = [
+        key
+        for rows in (last, first)
+        for key in (*tracks.position[rows].T[::-1], tracks.frame[rows])
+    ]
+    number = np.argsort(np.lexsort(ends))[np.cumsum(starts_track) - 1]
+    order = np.lexsort((number, frame))
+    rows = by_track[order]
+    return Tracks(
+        frame=np.searchsorted(frames, frame[order]),
+        track_id=number[order],
+        position=tracks.position[rows],
+        columns={k: tracks.columns[k][rows] for k in ("width", "height") if has_boxes(tracks)},
+        labelled=tracks.labelled,
+    )
+
+
+def _check_dimensions(truth: Tracks, found: Tracks) -> None:
+    true_axes, found_axes = truth.position.shape[1], found.position.shape[1]
+    if len(truth) and len(found) and true_axes != found_axes:
+        raise InputError(
+            f"the truth is {true_axes}-D but the tracks are {found_axes}-D: "
+            "give both a z column, or neither"
+        )

@@ -1,0 +1,84 @@
+"""Scores of the links between points that follow each other in a track.
+
+NCA and ICAR (Oh, Russell and Sastry) call a link correct when both ends come from one true track.
+Precision and recall (Greß and Posch) also ask that it skips no point of that track.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import CLUTTER, MISSED, Detections, Tracks
+from trackbench.metrics.comparison import Comparison, Scores, closest_matches, ratio
+from trackbench.metrics.pairs import near_points
+
+# A point within this fraction of the gate of a detection is a rounded copy of it.
+_COPY_TOLERANCE = 0.01
+
+
+def links_on_tracks(comparison: Comparison) -> Scores:
+    """Each estimated point stands for the true point that it matches in its frame."""
+    true_row = np.full(len(comparison.found), MISSED)
+    true_row[comparison.matches.found] = comparison.matches.true
+    earlier, later = comparison.found.links()
+    return _score_links(comparison.truth, true_row[earlier], true_row[later])
+
+
+def links_on_detections(
+    tracks: Tracks, detections: Detections, origin: Array, gate: float
+) -> Scores:
+    """Both the truth and the estimate are partitions of the detections."""
+    real = np.flatnonzero(origin != CLUTTER)
+    truth = Tracks(
+        frame=detections.frame[real], track_id=origin[real], position=detections.position[real]
+    )
+    true_row = np.full(len(detections), MISSED)
+    true_row[real] = np.arange(len(real))
+
+    detection = tracks.columns.get("detection")
+    if detection is None:
+        detection = _detections_used(tracks, detections, gate)
+    seen = detection >= 0
+    true_row = true_row[detection[seen].astype(int)]
+    earlier, later = tracks.take(seen).links()
+    return _score_links(truth, true_row[earlier], true_row[later])
+
+
+def _score_links(truth: Tracks, start: Array, end: Array) -> Scores:
+    """`start` and `end` give the true row at each end of the estimated links, or `MISSED`."""
+    earlier, later = truth.links()
+    successor = np.full(len(truth), MISSED)
+    successor[earlier] = later
+    n_true, n_found = len(earlier), len(start)
+
+    on_truth = (start != MISSED) & (end != MISSED)
+    start, end = start[on_truth], end[on_truth]
+
+    def count(links: Array) -> int:
+        # Tracks that share a detection earn the link from it once.
+        return int(np.count_nonzero(np.bincount(start[links])))
+
+    exact = count(successor[start] == end)
+    correct = count(truth.track_id[start] == truth.track_id[end])
+    return {
+        "nca": ratio(correct, n_true),
+        "icar": ratio(n_found - correct, correct),
+        "link_precision": ratio(exact, n_found),
+        "link_recall": ratio(exact, n_true),
+        "link_f1": ratio(2 * exact, n_true + n_found),
+    }
+
+
+def _detections_used(tracks: Tracks, detections: Detections, gate: float) -> Array:
+    """The detection under each row, for a program that does not say."""
+    track_rows, detection_rows = np.argsort(tracks.frame), np.argsort(detections.frame)
+    near = near_points(detections.take(detection_rows), tracks.take(track_rows), gate)
+    matches = closest_matches(near, gate)
+    copies = matches.within(_COPY_TOLERANCE * gate)
+    # A program that copies its detections has interpolated the rest: those rows used none.
+    if 2 * len(copies.true) > len(matches.true):
+        matches = copies
+    detection = np.full(len(tracks), MISSED)
+    detection[track_rows[matches.found]] = detection_rows[matches.true]
+    return detection
