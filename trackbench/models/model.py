@@ -46,10 +46,15 @@ class Imaging(Protocol):
 
 @dataclass(frozen=True)
 class Model:
-    """`imaging` is set where there are frames, and `sensor` where there are points."""
+    """`imaging` is set where there are frames, and `sensor` where there are points.
+
+    `fixed` names what the user has set, which a tracker that learns must leave alone: "motion",
+    or a field of the population or the brightness, as in "population.survival".
+    """
 
     region: Region
     motion: Motion
     population: Population
     imaging: Imaging | None = None
     sensor: PointSensor | None = None
+    fixed: frozenset[str] = frozenset()
