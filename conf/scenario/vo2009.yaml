@@ -1,0 +1,1 @@
+_target_: trackbench.scenarios.vo2009.Vo2009
