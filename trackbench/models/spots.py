@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from trackbench.arrays import Array
+from trackbench.models.camera import Background, Defects, common_level
 
 # The variance of a pixel that must not count.
 IGNORED_VARIANCE = 1e18
@@ -19,16 +20,18 @@ class Psf:
     """A spot's shape: a Gaussian core, and `halo_share` of the light in a wider Gaussian.
 
     It is sampled at pixel centres, out to `radius` pixels from the pixel nearest the spot.
+    `window` sets that radius, which otherwise follows from the widths.
     """
 
     sigma: float = 1.0
     halo_share: float = 0.0
     halo_sigma: float = 3.0
+    window: int | None = None
 
     @property
     def radius(self) -> int:
         reach = max(2 * self.sigma, 1.5 * self.halo_sigma if self.halo_share else 0.0)
-        return max(2, math.ceil(reach))
+        return self.window or max(2, math.ceil(reach))
 
     def profile(self, squared_distance: Array) -> Array:
         """The share of a spot's light in a pixel at this squared distance."""
@@ -86,6 +89,10 @@ class SpotImaging:
     Trackers work on what `prepare` returns. A pixel's excess then has the spots' light as its
     mean, and the prepared variance plus `gain` times that light as its variance. It is Gaussian
     where `gain` is 0, and otherwise a scaled and shifted Poisson count.
+
+    `noise_variance` holds at the level `background`, about which `glow` varies. `dark` spots take
+    light away. Around a bright spot, `mismatch` of its peak counts as noise, so that a shape which
+    `psf` does not quite match is not patched with further spots.
     """
 
     content: ClassVar[str] = "spots"
@@ -96,25 +103,60 @@ class SpotImaging:
     noise_variance: float = 1.0
     gain: float = 0.0
     bleaching: float = 0.0
+    glow: Background | None = None
+    defects: Defects | None = None
+    dark: bool = False
+    mismatch: float = 0.0
+
+    @property
+    def polarity(self) -> int:
+        return -1 if self.dark else 1
 
     def fading(self, frame: int | Array) -> Array:
         """What bleaching has left of a spot's brightness."""
         return np.exp(-self.bleaching * np.asarray(frame))
 
+    def empty_frame(self, frame: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The mean and variance of each pixel without spots (float32)."""
+        level = np.full(shape, self.background, np.float32)
+        variance = np.full(shape, self.noise_variance, np.float32)
+        if self.glow is not None:
+            glow = self.glow.at(frame)
+            level += glow
+            variance += np.maximum(self.glow.gain * glow, -0.95 * self.noise_variance)
+        return level, variance
+
     def prepare(self, image: Array, frame: int) -> tuple[Array, Array]:
         """Each pixel's excess over the background, and its variance without spots (float32)."""
-        excess = image.astype(np.float32) - np.float32(self.background)
-        variance = np.full(image.shape, self.noise_variance, np.float32)
-        missing = ~np.isfinite(excess)
-        excess[missing], variance[missing] = 0.0, IGNORED_VARIANCE
+        level, variance = self.empty_frame(frame, image.shape)
+        excess = (image.astype(np.float32) - level) * np.float32(self.polarity)
+        ignored = ~np.isfinite(excess)
+        excess[ignored] = 0.0
+        if self.glow is not None and self.glow.flickers:
+            excess -= common_level(excess[~ignored], variance[~ignored])
+        if self.defects is not None:
+            ignored |= self.defects.mask(image, excess * self.polarity, variance, self.psf.sigma)
+        excess[ignored] = 0.0
+        if self.mismatch > 0:
+            variance += np.float32(self.mismatch**2) * self.envelope(excess) ** 2
+        variance[ignored] = IGNORED_VARIANCE
         return excess, variance
 
-    def sample(self, light: Array, rng: np.random.Generator) -> Array:
+    def envelope(self, excess: Array) -> Array:
+        """Each spot at its own height but twice its width: where a wrong shape would show."""
+        from scipy.ndimage import gaussian_filter
+
+        blurred = gaussian_filter(excess, math.sqrt(3) * self.psf.sigma, axes=(-2, -1))
+        return 4 * np.maximum(blurred, 0)
+
+    def sample(self, light: Array, rng: np.random.Generator, frame: int = 0) -> Array:
         """A noisy frame that shows the spots' `light`."""
+        level, variance = self.empty_frame(frame, light.shape)
         if self.gain == 0:
-            return rng.normal(self.background + light, math.sqrt(self.noise_variance))
-        shift = self.noise_variance / self.gain
-        return self.background + self.gain * rng.poisson((light + shift) / self.gain) - shift
+            return rng.normal(level + self.polarity * light, np.sqrt(variance, dtype=float))
+        shift = variance.astype(float) / self.gain
+        counts = rng.poisson((light + shift) / self.gain)
+        return level + self.polarity * (self.gain * counts - shift)
 
 
 def brightness_at_snr(snr_db: float, sigma: float = 1.0, noise_sd: float = 1.0) -> float:

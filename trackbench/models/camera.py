@@ -1,0 +1,83 @@
+"""What a real frame holds besides spots: an uneven background, and pixels that lie."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trackbench.arrays import Array
+
+# A lone pixel this many standard deviations over the background is tested for being a spike.
+SPIKE_SD = 5.0
+
+
+def interpolation_weights(frames: Array | int, knots: Array) -> Array:
+    """Each knot's weight, on the last axis, in a linear interpolation at `frames`."""
+    place = np.interp(frames, knots, np.arange(len(knots)))
+    return np.maximum(1 - np.abs(np.asarray(place)[..., None] - np.arange(len(knots))), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """A smooth surface that changes with time, as its departure from the mean background.
+
+    At the frames `knots` it is `down @ coefficients[k] @ across.T`, and at the frames `sampled` it
+    is raised by `levels`; both are linear in between. Each unit of it adds `gain` to the variance.
+    Where it `flickers`, every frame's level has to be read from that frame.
+    """
+
+    knots: Array
+    coefficients: Array
+    down: Array
+    across: Array
+    sampled: Array
+    levels: Array
+    gain: float = 0.0
+    flickers: bool = False
+
+    def at(self, frame: int) -> Array:
+        now = np.tensordot(interpolation_weights(frame, self.knots), self.coefficients, 1)
+        surface = self.down @ now.astype(np.float32) @ self.across.T
+        return surface + np.float32(np.interp(frame, self.sampled, self.levels))
+
+
+def common_level(excess: Array, variance: Array) -> float:
+    """The level of the pixels between the spots."""
+    stride = max(len(excess) // 20_000, 1)
+    values, reach = excess[::stride], 2.5 * np.sqrt(variance[::stride])
+    level = float(np.median(values)) if len(values) else 0.0
+    for _ in range(3):
+        near = np.abs(values - level) < reach
+        level = float(values[near].mean()) if near.any() else level
+    return level
+
+
+def lone_pixels(rise: Array, variance: Array, sigma: float) -> Array:
+    """A mask of the pixels that rise more sharply than any spot of width `sigma` could."""
+    rows, columns = np.nonzero((rise > 0) & (rise**2 > SPIKE_SD**2 * variance))
+    height, width = rise.shape
+    steps = np.array([[-1], [1]])
+    # Mirrored at the edges, where a spot's second neighbour may lie outside.
+    beside_rows = height - 1 - np.abs(height - 1 - np.abs(rows + steps))
+    beside_columns = width - 1 - np.abs(width - 1 - np.abs(columns + steps))
+    beside = np.vstack([rise[beside_rows, columns], rise[rows, beside_columns]])
+    # Wherever a spot lies in its pixel, two neighbours hold at least this share of the peak.
+    least_share = math.exp(-0.5 / sigma**2)
+    lone = np.sort(beside, axis=0)[-2] < 0.35 * least_share * rise[rows, columns]
+    mask = np.zeros(rise.shape, bool)
+    mask[rows[lone], columns[lone]] = True
+    return mask
+
+
+@dataclass(frozen=True, eq=False)
+class Defects:
+    """Pixels that say nothing of the scene: `stuck` ones, those at the `ceiling`, and spikes."""
+
+    stuck: Array
+    ceiling: float = math.inf
+
+    def mask(self, image: Array, rise: Array, variance: Array, sigma: float) -> Array:
+        """Those of one frame, in which pixels are `rise` over the background."""
+        return self.stuck | (image >= self.ceiling) | lone_pixels(rise, variance, sigma)
