@@ -1,0 +1,41 @@
+"""NumPy's .npy files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from trackbench.arrays import Array
+from trackbench.errors import InputError
+from trackbench.io.files import reading
+from trackbench.io.stack import Stack
+
+
+def open_npy(path: Path) -> Stack:
+    """Axes are (frames, rows, columns), with channels either second or, up to four, last."""
+    with reading(path, ".npy file"), path.open("rb") as file:
+        old = npy_format.read_magic(file) == (1, 0)
+        header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+        shape, _, dtype = header(file)
+        n_bytes = file.tell() + math.prod(shape) * dtype.itemsize
+    if dtype.hasobject:
+        raise InputError(f"{path} holds pickled objects, which are never loaded: save plain numbers")
+    if n_bytes > path.stat().st_size:
+        raise InputError(f"{path} is truncated, with frames missing: copy it again")
+    if not 2 <= len(shape) <= 4 or 0 in shape:
+        raise InputError(f"{path} has the shape {shape}: save it as (frames, rows, columns)")
+    in_colour = len(shape) > 2 and shape[-1] <= 4
+    *outer, height, width = shape[:-1] if in_colour else shape
+    sizes = dict(zip("TC", outer, strict=False))
+
+    def read(at: Mapping[str, int]) -> Array:
+        # Mapped anew for each frame, so that the frames read so far do not stay resident.
+        with reading(path, ".npy file"):
+            frames = np.load(path, mmap_mode="r", allow_pickle=False)
+            return np.array(frames[tuple(at[axis] for axis in sizes)], order="C")
+
+    return Stack(sizes, (height, width), read)

@@ -1,0 +1,102 @@
+"""Video files, through PyAV."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from trackbench.arrays import Array
+from trackbench.errors import InputError
+from trackbench.io.files import reading
+from trackbench.io.limits import check_frame_size
+from trackbench.io.stack import Stack
+from trackbench.progress import progress
+
+# Playlists and the like could make FFmpeg open other files or addresses.
+_CONTAINERS = {"format_whitelist": "avi,mov,matroska,gif,mpeg,asf", "protocol_whitelist": "file"}
+
+# Decoding this many frames in passing is no slower than a seek.
+_SHORT_SKIP = 30
+
+
+def open_video(path: Path) -> Stack:
+    with reading(path, "video"):
+        video = _Video(path)
+    rate = video.stream.average_rate
+    frame_time = float(1 / rate) if rate else None
+    shape = (video.stream.height, video.stream.width)
+    return Stack({"T": len(video.times)}, shape, video.read, frame_time_s=frame_time)
+
+
+def _open_container(path: Path) -> Any:
+    try:
+        import av
+    except ImportError:
+        raise InputError(
+            f"{path} is a video, which needs PyAV: run pip install 'trackbench[video]'"
+        ) from None
+    return av.open(str(path.resolve()), container_options=_CONTAINERS)
+
+
+class _Video:
+    """Decodes onwards from the last frame read, and seeks only to go back or far ahead."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._rewind()
+        check_frame_size(path, self.stream.width * self.stream.height)
+        self.times = self._list_times()
+        # Only rising time stamps can tell which frame a seek has landed on.
+        pairs = zip(self.times, self.times[1:], strict=False)
+        self.seekable = None not in self.times and all(a < b for a, b in pairs)
+        self.frame_at = {time: frame for frame, time in enumerate(self.times)}
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self.container = _open_container(self.path)
+        if not self.container.streams.video:
+            raise InputError(f"{self.path} holds no video: check that it is the right file")
+        self.stream = self.container.streams.video[0]
+        self.decoded: Iterator[Any] = self.container.decode(self.stream)
+        self.current = -1
+        self.picture: Any = None
+
+    def _list_times(self) -> list[Any]:
+        """Each frame's time stamp. Headers count frames loosely, so every one is decoded."""
+        declared, times, n_packets = self.stream.frames, [], 0
+        for packet in progress(self.container.demux(self.stream), "Indexing", declared or None):
+            n_packets += not packet.is_corrupt and packet.size > 0
+            times += [picture.pts for picture in packet.decode()]
+        # AVI declares a frame for each one that the camera dropped, but its last is in place.
+        if n_packets < declared and max(filter(None, times), default=0) + 1 != declared:
+            raise InputError(f"{self.path} is truncated, with frames missing: copy it again")
+        return times
+
+    def _seek(self, frame: int) -> None:
+        """Move to `frame` or to somewhere before it."""
+        if self.seekable:
+            self.container.seek(self.times[frame], stream=self.stream)
+            self.decoded = self.container.decode(self.stream)
+            self.picture = next(self.decoded, None)
+            landed = self.picture is not None and self.picture.key_frame
+            self.current = self.frame_at.get(self.picture.pts, frame + 1) if landed else frame + 1
+        if self.current > frame:
+            self._rewind()
+
+    def read(self, at: Mapping[str, int]) -> Array:
+        frame = at["T"]
+        with reading(self.path, "video"):
+            if not 0 <= frame - self.current <= _SHORT_SKIP:
+                self._seek(frame)
+            while self.current < frame:
+                self.picture = next(self.decoded)
+                self.current += 1
+            return self.picture.to_ndarray(format=_lossless_format(self.picture.format))
+
+
+def _lossless_format(stored: Any) -> str:
+    deep = stored.components[0].bits > 8
+    if stored.name.startswith("gray"):
+        return "gray16le" if deep else "gray"
+    return "rgb48le" if deep else "rgb24"
