@@ -1,0 +1,17 @@
+# What a command runs unless it says otherwise. `python -m trackbench --help` lists the options.
+defaults:
+  - scenario: crossing
+  - algo: rjmcmc
+  - override hydra/launcher: joblib
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+  - _self_
+
+detector:
+  _target_: trackbench.detection.Detector
+
+# Runs are stored by trackbench itself, under keys that outlive one command.
+hydra:
+  output_subdir: null
+  sweep:
+    subdir: ""

@@ -1,0 +1,68 @@
+"""The command line. Each command is a module with `main(argv) -> int`, imported when it is used."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from typing import Any
+
+import trackbench
+from trackbench.errors import InputError, InputWarning
+
+COMMANDS = {
+    "track": "track",
+    "score": "score",
+    "recommend": "recommend",
+    "report": "report",
+    "export": "export",
+    "enter": "enter",
+    "list": "listing",
+}
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def say(line: str) -> None:
+    """A line on standard error, clear of any progress bar."""
+    if bars := sys.modules.get("tqdm"):
+        bars.tqdm.write(line, file=sys.stderr)
+    else:
+        print(line, file=sys.stderr, flush=True)
+
+
+def _dispatch(argv: list[str]) -> int:
+    if argv == ["--version"]:
+        print(f"trackbench {trackbench.__version__}")
+        return 0
+    if argv and argv[0] in COMMANDS:
+        command, argv = COMMANDS[argv[0]], argv[1:]
+    else:
+        command = "usage" if not argv or {"-h", "--help", "help"} & set(argv) else "run"
+    return int(importlib.import_module(f"{__name__}.{command}").main(argv))
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run a command, and return 0 if it is done, 1 if a run failed, 2 for bad input or usage."""
+    with warnings.catch_warnings():
+        show_with_source = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, InputWarning):
+                say(f"warning: {message}")
+            else:
+                show_with_source(message, category, *where, **more)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            return _dispatch(sys.argv[1:] if argv is None else argv)
+        except BrokenPipeError:
+            # The reader, such as `head`, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (InputError, OSError) as error:
+            say(f"error: {' '.join(str(error).splitlines())}")
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            say("Interrupted. Finished runs are kept, and the same command goes on from there.")
+            return INTERRUPTED

@@ -1,0 +1,52 @@
+"""An argument parser whose complaints are one line, like every other."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NoReturn
+
+from trackbench.errors import InputError
+from trackbench.runs.catalog import Catalog
+from trackbench.runs.config import Composer
+
+DEFAULT_OUT = Path("results", "runs")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, command: str = "", description: str | None = None) -> None:
+        super().__init__(f"trackbench {command}".strip(), None, description, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}: see `{self.prog} --help`")
+
+    def add_config_dir(self) -> None:
+        self.add_argument(
+            *("--config-dir", "-cd"),
+            action="append",
+            default=[],
+            type=Path,
+            metavar="DIR",
+            help="a folder with your own algo/, scenario/ or experiment/",
+        )
+
+    def add_run_arguments(self) -> None:
+        self.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="see trackbench --help")
+        self.add_argument("--multirun", "-m", action="store_true", help="sweep over a,b,c")
+        self.add_config_dir()
+        self.add_argument("--config-path", "-cp", type=Path, metavar="RUN", help="repeat a run")
+        self.add_argument("--config-name", "-cn", default="config", help=argparse.SUPPRESS)
+        self.add_argument("--dry-run", action="store_true", help="check and list, but do not run")
+
+
+def composer_for(arguments: argparse.Namespace) -> Composer:
+    stored = arguments.config_path
+    if stored and not stored.is_file():
+        stored /= f"{arguments.config_name.removesuffix('.yaml')}.yaml"
+    return Composer(Catalog(arguments.config_dir), stored)
+
+
+def command_line(argv: Iterable[str]) -> str:
+    return shlex.join(["python", "-m", "trackbench", *argv])

@@ -1,0 +1,118 @@
+"""`list`: the trackers, scenes and experiments, which pairs run, and one name's settings."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import textwrap
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from trackbench.cli import say
+from trackbench.cli.arguments import Parser
+from trackbench.errors import InputError
+from trackbench.protocols import Content
+from trackbench.runs.catalog import BUILT_IN, Catalog, choices, read_yaml
+from trackbench.runs.components import REQUIRED, load_class, settings_of, target_of
+from trackbench.runs.pairs import why_not
+from trackbench.settings import describe_choices
+
+WIDTH = 100
+
+
+def _summary(cls: Any) -> str:
+    first_line = (inspect.getdoc(cls) or "").partition("\n")[0]
+    # A dataclass without a docstring gets its signature as one.
+    return "" if first_line.startswith(f"{cls.__name__}(") else first_line
+
+
+def _classes(catalog: Catalog, group: str) -> dict[str, Any]:
+    """One broken plug-in does not hide the others."""
+    classes = {}
+    for name, source in sorted(catalog.sources(group).items()):
+        try:
+            classes[name] = load_class(target_of(group, name, catalog.read(group, source)))
+        except InputError as error:
+            say(f"warning: {error}")
+    return classes
+
+
+def _print_section(title: str, lines: Mapping[str, str]) -> None:
+    print(title)
+    for name, text in lines.items():
+        print(f"  {name:<15} {text}".rstrip())
+    print()
+
+
+def _pairing(tracker: Any, content: str) -> str:
+    if why_not(tracker, content):
+        return "-"
+    return "detector" if tracker.reads == "points" and content != "points" else "yes"
+
+
+def _print_everything(catalog: Catalog) -> None:
+    trackers, scenes = _classes(catalog, "algo"), _classes(catalog, "scenario")
+    _print_section("Trackers (algo=NAME)", {name: _summary(c) for name, c in trackers.items()})
+    contents = {name: getattr(cls, "content", None) or "any" for name, cls in scenes.items()}
+    lines = {name: f"{contents[name]:<8} {_summary(cls)}" for name, cls in scenes.items()}
+    _print_section("Scenes (scenario=NAME), and what they hold", lines)
+    experiments = sorted(catalog.sources("experiment").items())
+    titles = {
+        name: str(catalog.read("experiment", at).get("title", "")) for name, at in experiments
+    }
+    _print_section("Experiments (experiment=NAME)", titles)
+    kinds = get_args(Content)
+    pairs = {"": "".join(f"{kind:<10}" for kind in kinds)}
+    for name, cls in trackers.items():
+        if hasattr(cls, "reads"):
+            pairs[name] = "".join(f"{_pairing(cls, kind):<10}" for kind in kinds)
+    _print_section("Which tracker runs on what (detector: on the points that it finds)", pairs)
+    print("`list NAME` shows the settings of a tracker, a scene or the detector.")
+
+
+def _print_settings(group: str, name: str, node: Mapping[str, Any]) -> None:
+    cls = load_class(target_of(group, name, node))
+    print(f"{name}: {_summary(cls)}")
+    for key, setting in settings_of(cls).items():
+        value = node.get(key, setting.default)
+        shown = "(required)" if value is REQUIRED else json.dumps(value, default=repr).strip('"')
+        print(f"  {group}.{key}={shown}")
+        valid = describe_choices(setting.hint, setting.bounds)
+        about = setting.help if "any value" in valid else f"{setting.help} ({valid})".strip()
+        for line in textwrap.wrap(about, WIDTH - 6):
+            print(f"      {line}")
+
+
+def _print_experiment(name: str, node: Mapping[str, Any]) -> None:
+    print(f"experiment={name}: {node.get('title', '')}")
+    for study in node.get("studies", []):
+        trackers = [f"{label}: {chosen}" for label, chosen in study.get("trackers", {}).items()]
+        print("\n      ".join([f"  {study.get('title', '')}", study.get("sweep", ""), *trackers]))
+
+
+def _print_one(catalog: Catalog, name: str) -> None:
+    if name == "detector":
+        return _print_settings(name, name, read_yaml(BUILT_IN / "config.yaml")[name])
+    names = {group: catalog.sources(group) for group in ("algo", "scenario", "experiment")}
+    groups = [group for group in names if name in names[group]]
+    if not groups:
+        valid = sorted({"detector"}.union(*names.values()))
+        raise InputError(f"{name} is unknown: {choices(name, valid)}")
+    for group in groups:
+        if group == "experiment":
+            _print_experiment(name, catalog.node(group, name))
+        else:
+            _print_settings(group, name, catalog.node(group, name))
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser("list", "Show the trackers, scenes and experiments, or one name's settings.")
+    parser.add_argument("name", nargs="?", metavar="NAME")
+    parser.add_config_dir()
+    arguments = parser.parse_args(argv)
+    catalog = Catalog(arguments.config_dir)
+    if arguments.name:
+        _print_one(catalog, arguments.name)
+    else:
+        _print_everything(catalog)
+    return 0

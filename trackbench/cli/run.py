@@ -1,0 +1,113 @@
+"""`trackbench KEY=VALUE...`: one run, or a sweep."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from trackbench.cli import say
+from trackbench.cli.arguments import DEFAULT_OUT, Parser, command_line, composer_for
+from trackbench.errors import InputError
+from trackbench.progress import showing_progress
+from trackbench.runs.config import split_options
+from trackbench.runs.execution import Task
+from trackbench.runs.jobs import Job, Options
+from trackbench.runs.keys import code_version, input_digest
+from trackbench.runs.overrides import MORE_TRACKERS, Overrides, combinations, parse_overrides
+from trackbench.runs.record import OK, StoredRun
+from trackbench.runs.runner import Outcome
+from trackbench.runs.single import run_single
+
+COMPILING = "Compiling. This takes up to a minute or two, and only the first time."
+
+# What is printed after a run, where the run has it.
+SCORES = {
+    "ospa": "OSPA",
+    "ospa_location": "  location",
+    "ospa_cardinality": "  cardinality",
+    "precision": "Precision",
+    "recall": "Recall",
+    "link_f1": "Link F1",
+    "nca": "NCA",
+    "icar": "ICAR",
+    "hota": "HOTA",
+    "failures": "Failures",
+}
+
+
+def _print_scores(run: StoredRun) -> None:
+    metrics = run.metrics
+    rows = {"Tracks": str(run.about["n_tracks"])} if run.about["labelled"] else {}
+    for key, label in SCORES.items():
+        if (value := metrics.get(key)) is not None:
+            rows[label] = f"{value:.3f}" if isinstance(value, float) else str(value)
+    rows["Runtime"] = f"{metrics['runtime_s']:.2f} s"
+    if metrics["compile_s"] >= 0.5:
+        rows["Runtime"] += f", and {metrics['compile_s']:.1f} s to load and compile"
+    rows["Memory"] = f"{metrics['peak_memory_mb']:.0f} MB"
+    print(f"{run.algo} on {run.scenario}, seed {run.seed} (given: {run.about['told']})")
+    for label, text in rows.items():
+        print(f"  {label:<15}{text}")
+
+
+def _review(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
+    """For the user's own movie: the calibration, the fit check, an overlay and diffusion."""
+    observations, tracks = outcome.scene.observations, outcome.estimate.tracks
+    if observations.movie is None:
+        return {}, ""
+    from trackbench.report.microscopy import review_movie
+
+    from_zero = replace(tracks, frame=outcome.frames.searchsorted(tracks.frame))
+    review = review_movie(observations, from_zero, folder)
+    lines = [review.text, *(f"warning: {warning}" for warning in review.warnings)]
+    return dict(review.metrics), "\n".join(lines)
+
+
+def _default_out(job: Job) -> Path:
+    scene = Path(job.scenario.settings.get("path") or job.scenario.name).stem
+    return DEFAULT_OUT / f"{scene}-{job.algo.name}-seed{job.seed}"
+
+
+def _run_one(job: Job, options: Options, command: str) -> int:
+    inputs = input_digest(job.scenario)
+    review = _review if inputs and options.pictures else None
+    task = Task(job, options, inputs, code_version(job), command, review=review)
+    out = Path(options.out).expanduser() if options.out else _default_out(job)
+    with showing_progress():
+        run = run_single(task, out, on_compile=lambda: say(COMPILING))
+    if run.status != OK:
+        say(f"{job.algo.name} failed: {run.reason} (details in {out / 'error.txt'})")
+        return 1
+    if run.about["review"]:
+        print(run.about["review"], end="\n\n")
+    _print_scores(run)
+    print(f"Results in {out}")
+    return 0
+
+
+def start(arguments: argparse.Namespace, overrides: Overrides, command: str) -> int:
+    composer = composer_for(arguments)
+    if arguments.multirun or "experiment" in overrides:
+        from trackbench.cli.sweep import start_sweep
+
+        return start_sweep(composer, overrides, command, arguments.dry_run)
+    for key, values in overrides.items():
+        if (len(values) > 1 and key != "formats") or key.startswith(("hydra", MORE_TRACKERS)):
+            raise InputError(f"{key}={','.join(map(str, values))} is for a sweep: add -m")
+    options, overrides = split_options(overrides)
+    job = composer.job(next(combinations(overrides)))
+    if arguments.dry_run:
+        print(yaml.safe_dump(job.config(), sort_keys=False, allow_unicode=True), end="")
+        return 0
+    return _run_one(job, options, command)
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser()
+    parser.add_run_arguments()
+    arguments = parser.parse_intermixed_args(argv)
+    return start(arguments, parse_overrides(arguments.overrides), command_line(argv))

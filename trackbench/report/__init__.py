@@ -1,0 +1,1 @@
+"""From stored runs to figures, tables and a page."""

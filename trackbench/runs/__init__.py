@@ -1,0 +1,1 @@
+"""From a command to stored runs: configuration, the runner, the store and sweeps."""

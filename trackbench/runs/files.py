@@ -1,0 +1,89 @@
+"""The tables and pictures of a run's folder."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from trackbench.arrays import Array
+from trackbench.data import MISSED, Detections, Movie, Tracks
+from trackbench.metrics import ospa_by_frame
+from trackbench.runs.jobs import Job, Options
+from trackbench.runs.preview import Preview
+from trackbench.runs.runner import Outcome
+
+
+def file_stem(name: str) -> str:
+    """Any name, as a part of a file's name."""
+    return re.sub(r"[^\w.=-]+", "_", name).strip("._")[:60] or "_"
+
+
+def write_points(path: Path, points: Tracks | Detections) -> None:
+    table = points.to_dataframe()
+    if "detection" in table:
+        table["detection"] = table["detection"].astype("Int64").replace(MISSED, pd.NA)
+    table.to_csv(path, index=False)
+
+
+def write_truth(path: Path, truth: Tracks) -> None:
+    """Only what scoring uses: what a simulator keeps beside it is its own business."""
+    box = {name: truth.columns[name] for name in ("width", "height") if name in truth.columns}
+    write_points(path, replace(truth, columns=box))
+
+
+def write_detections(path: Path, detections: Detections, origin: Array | None) -> None:
+    known = {} if origin is None else {"origin": origin}
+    write_points(path, replace(detections, columns={**detections.columns, **known}))
+
+
+def write_movie(path: Path, movie: Movie) -> None:
+    import tifffile
+
+    first = movie[0]
+    shape = (len(movie), *first.shape)
+    big = len(movie) * first.nbytes > 2**31
+    with tifffile.TiffWriter(path, bigtiff=big) as writer:
+        about = {"axes": "TYX"}
+        writer.write(
+            iter(movie), shape=shape, dtype=first.dtype, photometric="minisblack", metadata=about
+        )
+
+
+def _by_frame(outcome: Outcome) -> pd.DataFrame:
+    scene, tracks, frames = outcome.scene, outcome.estimate.tracks, outcome.frames
+    if scene.truth is not None:
+        table: pd.DataFrame = ospa_by_frame(scene.truth, tracks, scene.scoring, frames)
+        return table
+    counts = np.bincount(np.searchsorted(frames, tracks.frame), minlength=len(frames))
+    return pd.DataFrame({"frame": frames, "n_estimated": counts})
+
+
+def _write_pictures(folder: Path, job: Job, outcome: Outcome, by_frame: pd.DataFrame) -> None:
+    from trackbench.runs.picture import tracks_figure
+
+    title = f"{job.algo.name} on {job.scenario.name}, seed {job.seed}"
+    tracks, truth = outcome.estimate.tracks, outcome.scene.truth
+    tracks_figure(title, tracks, truth, Preview.of(outcome), by_frame).savefig(
+        folder / "tracks.png"
+    )
+    for stem, draw in outcome.estimate.figures.items():
+        draw().savefig(folder / f"{file_stem(stem)}.png")
+
+
+def write_outcome(folder: Path, job: Job, outcome: Outcome, options: Options) -> None:
+    scene = outcome.scene
+    write_points(folder / "tracks.csv", outcome.estimate.tracks)
+    if scene.truth is not None:
+        write_truth(folder / "truth.csv", scene.truth)
+    if outcome.detections is not None:
+        write_detections(folder / "detections.csv", outcome.detections, scene.origin)
+    by_frame = _by_frame(outcome)
+    by_frame.to_csv(folder / "by_frame.csv", index=False, float_format="%.6g")
+    if options.save_movie and scene.observations.movie is not None:
+        write_movie(folder / "movie.tif", scene.observations.movie)
+    if options.pictures:
+        _write_pictures(folder, job, outcome, by_frame)

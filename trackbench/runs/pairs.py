@@ -1,0 +1,39 @@
+"""Which tracker can run on which scene."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from trackbench.data import Observations
+from trackbench.errors import InputError
+
+
+class ImpossiblePair(InputError):
+    """A tracker cannot use a scene. A sweep skips the run; a single run is refused."""
+
+
+def content_of(observations: Observations) -> str:
+    if observations.movie is None:
+        return "points"
+    return getattr(observations.model.imaging, "content", "frames")
+
+
+def why_not(tracker: Any, content: str | None, n_axes: int = 2) -> str | None:
+    """What keeps a tracker, or its class, from a scene's content; None if nothing is known to."""
+    if content == "points" and tracker.reads == "frames":
+        return "it reads frames and the scene has only points"
+    accepts = getattr(tracker, "accepts", None)
+    if content and accepts is not None and content not in accepts:
+        return f"it tracks {' or '.join(sorted(accepts))} and the scene has {content}"
+    if n_axes not in getattr(tracker, "dimensions", (2,)):
+        return "it cannot use the z column" if n_axes == 3 else "it needs a z column"
+    return None
+
+
+def refuse_if_impossible(
+    tracker: Any, algo: str, scenario: str, content: str | None, n_axes: int = 2
+) -> None:
+    if reason := why_not(tracker, content, n_axes):
+        raise ImpossiblePair(
+            f"{algo} cannot run on {scenario}: {reason}; `trackbench list` shows what can"
+        )
