@@ -1,0 +1,56 @@
+"""What an online filter believes about a target that it finds for the first time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.models.model import Model
+
+# Keeps a velocity defined where every birth intensity has underflowed.
+_TINY = 1e-300
+
+
+def with_recovery(model: Model, recovery: float) -> Model:
+    """`model`, with `recovery` times its birth rate added as births anywhere.
+
+    A filter cannot go back, so it finds a target that it has lost only by taking it for a birth.
+    """
+    population = model.population
+    speeds = [np.hypot(s.velocity_sd, np.hypot(*s.velocity) / 2**0.5) for s in population.sites]
+    population = replace(
+        population,
+        birth_rate=population.birth_rate + recovery * population.total_birth_rate,
+        velocity_sd=float(population.velocity_sd or max(speeds, default=0.0)),
+    )
+    return replace(model, population=population)
+
+
+def log_birth_intensity(model: Model, frame: int, positions: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(model.population.birth_intensity(frame, positions, model.region))
+
+
+def birth_velocities(model: Model, frame: int, positions: Array) -> tuple[Array, Array, Array]:
+    """The Gaussian mixture of a velocity, given a birth at each of N positions.
+
+    Returns the shares (N, K), means (K, 2) and spreads (K,) of the births anywhere and the sites.
+    """
+    population, sites = model.population, model.population.sites
+    anywhere = population.rate_anywhere(frame) / model.region.volume + _TINY
+    shares = np.column_stack(
+        [np.full(len(positions), anywhere), *(site.intensity(positions) for site in sites)]
+    )
+    means = np.array([(0.0, 0.0), *(site.velocity for site in sites)])
+    spreads = np.array([population.velocity_sd, *(site.velocity_sd for site in sites)])
+    return shares / shares.sum(axis=1, keepdims=True), means, spreads
+
+
+def sample_birth_velocities(
+    model: Model, frame: int, positions: Array, rng: np.random.Generator
+) -> Array:
+    shares, means, spreads = birth_velocities(model, frame, positions)
+    source = (shares.cumsum(axis=1)[:, :-1] < rng.random((len(positions), 1))).sum(axis=1)
+    return means[source] + spreads[source, None] * rng.standard_normal((len(positions), 2))
