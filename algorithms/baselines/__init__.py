@@ -1,0 +1,1 @@
+"""Simple and classic trackers to measure the others against."""

@@ -1,0 +1,1 @@
+"""Adapters for outside trackers, which need the `peers` extra."""

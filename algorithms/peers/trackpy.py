@@ -1,0 +1,164 @@
+"""The Crocker-Grier tracker of trackpy."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.association.linking import Limits, Linker
+from trackbench.association.links import join_detections
+from trackbench.association.points import busy_frames, credible_rows, points_of
+from trackbench.data import AXES, Detections, Movie, Observations, Tracks
+from trackbench.detection import Detector
+from trackbench.errors import InputError
+from trackbench.models.scales import step_sd, typical_count, typical_speed
+from trackbench.models.sensor import PointSensor
+from trackbench.models.spots import SpotImaging
+from trackbench.progress import progress
+from trackbench.protocols import Reads
+from trackbench.settings import setting
+
+from .library import require
+
+
+@dataclass(frozen=True)
+class Trackpy(Linker):
+    """trackpy: its own locate on frames of spots, and its linker with or without prediction."""
+
+    reads: ClassVar[Reads] = "either"
+    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+
+    predict: bool | None = setting(
+        None, "Use the nearest track's velocity; null does where motion is mostly directed"
+    )
+    diameter: int | None = setting(
+        None, "Odd width of locate's mask in pixels; null follows the spots", at_least=3
+    )
+    separation: float | None = setting(
+        None, "Least distance between located spots; null follows the spots", above=0
+    )
+    threshold: float | None = setting(
+        None, "Least signal of a spot, in deviations of the filtered noise; null follows the model"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.diameter is not None and self.diameter % 2 == 0:
+            raise InputError(f"diameter={self.diameter} is not valid: use an odd number")
+
+    def track(self, observations: Observations, seed: int) -> Tracks:
+        require("trackpy").quiet()
+        movie, imaging = observations.movie, observations.model.imaging
+        with warnings.catch_warnings():
+            # It warns of every frame without spots or without tracks.
+            warnings.simplefilter("ignore", UserWarning)
+            if movie is None:
+                return self._link(observations)
+            if isinstance(imaging, SpotImaging):
+                located = self._locate(observations, movie, imaging)
+            else:
+                located = Detector().detect(observations)
+            return replace(self._link(located), columns={})
+
+    def _locate(
+        self, observations: Observations, movie: Movie, imaging: SpotImaging
+    ) -> Observations:
+        """Locate in frames that the model has flattened and scaled to unit noise."""
+        from scipy.special import ndtr
+
+        trackpy, model, sigma = require("trackpy"), observations.model, imaging.psf.sigma
+        diameter = self.diameter or 2 * math.ceil(1.9 * sigma) + 1
+        background_box = 2 * diameter + 1
+        impulse = np.zeros((4 * background_box + 1,) * 2)
+        impulse[2 * background_box, 2 * background_box] = 1.0
+        response = trackpy.bandpass(impulse, sigma, background_box, threshold=-np.inf)
+        noise_sd = np.linalg.norm(response)
+
+        middle = len(movie) // 2
+        variance = np.median(imaging.prepare(movie[middle], middle)[1])
+        light = imaging.brightness.mean * imaging.fading(middle)
+        expected = 0.9 * light * np.linalg.norm(imaging.psf.kernel()) / math.sqrt(variance)
+        threshold = self.threshold
+        if threshold is None:
+            # Halfway between noise and spot, moved by the odds against a spot.
+            odds = model.region.volume / (4 * math.pi * sigma**2) / typical_count(model, len(movie))
+            threshold = min(expected / 2 + math.log(odds / 4) / expected, 5.0, max(expected, 3.0))
+
+        rows = [np.empty((0, 3))]
+        for frame in progress(range(len(movie)), "locating"):
+            excess, variances = imaging.prepare(movie[frame], frame)
+            # locate ignores a margin, so the frame gets one.
+            image = np.pad(excess / np.sqrt(variances), diameter).astype(float)
+            spots = trackpy.locate(
+                image,
+                diameter,
+                separation=self.separation or 2 * sigma,
+                noise_size=sigma,
+                smoothing_size=background_box,
+                threshold=noise_sd / 2,
+                percentile=64 if threshold < 3 else 80,
+            )
+            if len(spots):
+                found = spots[spots["signal"] > threshold * noise_sd][["x", "y"]].to_numpy()
+                rows.append(np.column_stack([np.full(len(found), frame), found - diameter]))
+        table = np.vstack(rows)
+        noise_peaks = threshold * math.exp(-(threshold**2) / 2) / (32 * sigma**2)
+        sensor = PointSensor(
+            p_detect=0.9 * float(ndtr(expected - threshold)) * (1 - imaging.brightness.blink),
+            clutter_rate=noise_peaks * model.region.volume,
+            noise_sd=sigma * math.hypot(2 / max(expected, threshold, 1.0), 0.2),
+        )
+        detections = Detections(frame=table[:, 0], position=table[:, 1:])
+        return replace(observations, detections=detections, model=replace(model, sensor=sensor))
+
+    def _link(self, observations: Observations) -> Tracks:
+        detections, sensor = points_of(observations)
+        model, n_frames = observations.model, observations.n_frames
+        limits = self.limits(observations, sensor)
+        predict = self.predict
+        if predict is None:
+            predict = typical_speed(model, n_frames) > 0.8 * step_sd(
+                model, n_frames, sensor.noise_sd
+            )
+        rows = credible_rows(observations)
+        labels = _labels(detections.take(rows), n_frames, limits, predict)
+        return join_detections(detections, rows, labels, limits.min_length)
+
+
+def _labels(points: Detections, n_frames: int, limits: Limits, predict: bool) -> Array:
+    trackpy = require("trackpy")
+    if not len(points):
+        return np.empty(0, int)
+    axes = list(AXES[: points.position.shape[1]])
+    table = points.to_dataframe()[["frame", *axes]]
+    predictor: Any = trackpy.predict.NearestVelocityPredict(pos_columns=axes) if predict else None
+    frames = busy_frames(points.frame, limits.max_gap, n_frames)
+    velocities_known = False
+
+    def guess(frame: int, particles: Any) -> Any:
+        if not velocities_known or not len(particles):
+            return [particle.pos for particle in particles]
+        return predictor.predict(frame, particles)
+
+    linked = trackpy.link_iter(
+        ((frame, points.position[rows]) for frame, rows in frames),
+        limits.max_speed,
+        memory=limits.max_gap - 1,
+        predictor=guess if predict else None,
+        # A tangle too large to solve is tried again with a shorter range.
+        adaptive_stop=limits.max_speed / 1000,
+        adaptive_step=0.9,
+    )
+    labels = np.empty(len(points), int)
+    before: set[int] = set()
+    for (_, rows), (_, ids) in zip(progress(frames, "linking"), linked, strict=False):
+        labels[rows] = ids
+        # The predictor fails on an empty frame, and on two frames without a track in common.
+        if predict and len(ids):
+            predictor.t_column = "frame"
+            predictor.observe(table[rows].assign(particle=ids))
+            velocities_known, before = bool(before.intersection(ids)), set(ids)
+    return labels

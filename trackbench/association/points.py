@@ -1,0 +1,46 @@
+"""The detections of an observation, made ready for linking."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import Detections, Observations
+from trackbench.errors import InputError
+from trackbench.models.scales import typical_count
+from trackbench.models.sensor import EVIDENCE, PointSensor
+
+# A linker without a notion of clutter is spared detections with lower odds of being a target.
+_CREDIBLE_ODDS = 0.25
+
+
+def points_of(observations: Observations) -> tuple[Detections, PointSensor]:
+    detections, sensor = observations.detections, observations.model.sensor
+    if detections is None or sensor is None:
+        raise InputError(
+            "a point tracker needs detections and a sensor model: pass a movie through "
+            "Detector().detect first"
+        )
+    return detections, sensor
+
+
+def credible_rows(observations: Observations) -> Array:
+    """Rows of the detections in order of frame, less those that look like clutter."""
+    detections, sensor = points_of(observations)
+    rows = np.argsort(detections.frame, kind="stable")
+    if EVIDENCE not in detections.columns:
+        return rows
+    targets = sensor.p_detect * typical_count(observations.model, observations.n_frames)
+    weight = targets * np.exp(detections.columns[EVIDENCE][rows])
+    return rows[weight >= _CREDIBLE_ODDS * sensor.clutter_rate]
+
+
+def busy_frames(frames: Array, max_gap: int, n_frames: int) -> list[tuple[int, slice]]:
+    """Each frame in which a track may be open, and its rows among the sorted `frames`.
+
+    Long empty stretches are left out, so that they cost nothing.
+    """
+    busy = np.unique(np.unique(frames)[:, None] + np.arange(max_gap + 1))
+    busy = busy[busy < n_frames]
+    starts, stops = np.searchsorted(frames, [busy, busy + 1]).tolist()
+    return list(zip(busy.tolist(), map(slice, starts, stops), strict=True))

@@ -1,0 +1,45 @@
+"""The detector that stands between a movie and a point tracker."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from trackbench.data import Observations
+from trackbench.errors import InputError
+from trackbench.models.patches import PatchImaging
+from trackbench.models.spots import SpotImaging
+from trackbench.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Detector(Settings):
+    """Matched filter, local maxima and a sub-pixel fit, with a threshold set by false alarms."""
+
+    false_alarms: float | None = setting(
+        None,
+        "False detections a frame per 10,000 pixels; null allows up to 10, and fewer where the "
+        "targets are bright enough",
+        at_least=1e-6,
+        at_most=100,
+    )
+
+    def detect(self, observations: Observations) -> Observations:
+        """The same observations with detections, and with the sensor that describes them."""
+        model, movie = observations.model, observations.movie
+        if movie is None:
+            if observations.detections is None:
+                raise InputError("there is nothing to detect in: give a movie")
+            return observations
+        if isinstance(model.imaging, SpotImaging):
+            from trackbench.detection.spots import detect_spots
+
+            detections, sensor = detect_spots(movie, model, model.imaging, self.false_alarms)
+        elif isinstance(model.imaging, PatchImaging):
+            from trackbench.detection.patches import detect_patches
+
+            detections, sensor = detect_patches(movie, model.imaging, self.false_alarms)
+        else:
+            from trackbench.detection.blobs import detect_blobs
+
+            return detect_blobs(observations)
+        return replace(observations, detections=detections, model=replace(model, sensor=sensor))
