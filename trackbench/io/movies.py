@@ -19,8 +19,8 @@ _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _NPY_MARK = b"\x93NUMPY"
 _VENDOR_SUFFIXES = (".nd2", ".czi", ".lif", ".ims", ".oib", ".oir", ".dv", ".h5", ".hdf5", ".npz")
 
-# Colours that are correlated this well show one picture, perhaps tinted.
-_SAME_PICTURE = 0.95
+# A colour camera's channels are correlated at least this well, despite their separate noise.
+_SAME_PICTURE = 0.5
 
 Read = Callable[[int], Array]
 
@@ -104,7 +104,9 @@ def _choices(path: Path, setting: str, what: str, count: int, merged: str) -> In
     if count == 1:
         return InputError(f"{path} has only one {what}: leave scenario.{setting} unset")
     numbers = ", ".join(map(str, range(count))) if count <= 6 else f"0 to {count - 1}"
-    return InputError(f"{path} has {count} {what}s: set scenario.{setting} to {numbers} or {merged}")
+    return InputError(
+        f"{path} has {count} {what}s: set scenario.{setting} to {numbers} or {merged}"
+    )
 
 
 def _choose_plane(path: Path, stack: Stack, channel: int | str | None, z: int | str | None) -> Read:
@@ -124,6 +126,10 @@ def _choose_plane(path: Path, stack: Stack, channel: int | str | None, z: int | 
     if channel is None and n_channels == 1 and n_colours > 1:
         last = stack.sizes["T"] - 1
         chosen = _colours_of_one_picture([first, project(last // 2, 0), project(last, 0)])
+        if len(chosen) > 1:
+            warn(
+                f"{path} is in colour: the colours are averaged, unless scenario.channel picks one"
+            )
     else:
         chosen = _chosen(channel, n_channels * n_colours, "mean")
     if not chosen:

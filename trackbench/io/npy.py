@@ -23,7 +23,9 @@ def open_npy(path: Path) -> Stack:
         shape, _, dtype = header(file)
         n_bytes = file.tell() + math.prod(shape) * dtype.itemsize
     if dtype.hasobject:
-        raise InputError(f"{path} holds pickled objects, which are never loaded: save plain numbers")
+        raise InputError(
+            f"{path} holds pickled objects, which are never loaded: save plain numbers"
+        )
     if n_bytes > path.stat().st_size:
         raise InputError(f"{path} is truncated, with frames missing: copy it again")
     if not 2 <= len(shape) <= 4 or 0 in shape:

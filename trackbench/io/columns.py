@@ -1,0 +1,164 @@
+"""Which column of a table is the frame, the id and each coordinate."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from trackbench.errors import InputError
+from trackbench.io.files import quoted
+from trackbench.io.units import is_pixels, micrometres
+
+NO_COLUMN = "none"
+
+
+class Columns(NamedTuple):
+    """The user's choice of columns, each by name or by number from 1. None leaves it to be found.
+
+    "a,b" takes whichever of the two a table has, and "none" ignores a z or an id column.
+    """
+
+    frame: str | None = None
+    id: str | None = None
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+
+
+def _axis_names(axis: str, *others: str) -> tuple[str, ...]:
+    forms = (
+        "pos{0} position{0} {0}pos {0}position {0}coord {0}coordinate coord{0} center{0} centre{0} "
+        "centroid{0} {0}center {0}centre {0}centroid locationcenter{0} {0}c c{0} {0}m "
+        "{0}px {0}pix {0}pixel {0}pixels {0}um {0}μm {0}nm {0}mm"
+    )
+    return axis, forms.format(axis), *others
+
+
+# For each role, groups of names from the surest down. Two columns of one group are ambiguous.
+_NAMES = {
+    "frame": (
+        "frame frames framenumber framenum frameno framenr frameid frameindex frameidx",
+        "imagenumber timeindex timepoint slice slicen fr",
+        "t time positiont times timesec timems timemin",
+    ),
+    "id": (
+        "trackid track particle trajectory trajectoryid traj trajid trajidx trackn trackno "
+        "tracknr tracknumber trackindex particleid targetid objectid tid",
+        "id identity",
+        "label cell cellid target object",
+    ),
+    "x": _axis_names("x", "col column"),
+    "y": _axis_names("y", "row"),
+    "z": _axis_names("z"),
+    "left": ("bbleft bboxleft left xmin x1",),
+    "top": ("bbtop bboxtop top ymin y1",),
+    "right": ("right xmax x2",),
+    "bottom": ("bottom ymax y2",),
+    "width": ("width bbwidth bboxwidth",),
+    "height": ("height bbheight bboxheight",),
+}
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_UNIT_SUFFIX = re.compile(r"[_ /](\w+)$")
+
+
+def plain(name: str) -> str:
+    """A column's name without its unit, case, spaces and punctuation."""
+    name = unicodedata.normalize("NFKC", _UNIT.sub("", name)).casefold()
+    return "".join(filter(str.isalnum, name))
+
+
+def length_unit(text: str) -> str | None:
+    """The unit of length that ends a name, as in "x [nm]", "(micron)" and "x_px"."""
+    found = _UNIT.search(text) or _UNIT_SUFFIX.search(text)
+    unit = found[1].strip() if found else None
+    return unit if micrometres(unit) or is_pixels(unit) else None
+
+
+def is_time(name: str) -> bool:
+    """Whether a frame column's name says that it may hold times instead of numbers of frames."""
+    return plain(name) in _NAMES["frame"][-1].split()
+
+
+def count_known(cells: Sequence[str], columns: Columns) -> int:
+    """How many roles a row could fill if it were the header."""
+    names = {plain(cell) for cell in cells}
+    known = {role: " ".join(groups).split() for role, groups in _NAMES.items()}
+    for role, wanted in columns._asdict().items():
+        if wanted and not wanted.isdecimal():
+            known[role] += [plain(name) for name in (wanted, *wanted.split(","))]
+    return sum(not names.isdisjoint(options) for options in known.values())
+
+
+def named_column(header: Sequence[str], wanted: str) -> int | None:
+    """The column that the user means, if the table has it."""
+    for name in (wanted, *wanted.split(",")):
+        for form in (str.strip, str.casefold, plain):
+            same = [i for i, cell in enumerate(header) if form(cell) == form(name) != ""]
+            if len(same) == 1:
+                return same[0]
+        if name.isdecimal() and 1 <= int(name) <= len(header):
+            return int(name) - 1
+    return None
+
+
+def how_to_name(role: str) -> str:
+    return f"--{role}-column NAME (for score) or scenario.{role}_column=NAME"
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join([*map(quoted, names[:12]), *["..."] * (len(names) > 12)])
+
+
+def assign_roles(
+    path: Path, header: Sequence[str], columns: Columns, *, need_ids: bool
+) -> dict[str, int]:
+    """The column of each role that the table fills. Boxes have left and top instead of x and y."""
+    chosen = {role: wanted for role, wanted in columns._asdict().items() if wanted}
+    ignored = {role for role in ("id", "z") if chosen.get(role) == NO_COLUMN}
+    named = {role: named_column(header, wanted) for role, wanted in chosen.items()}
+    roles = {role: i for role, i in named.items() if i is not None and role not in ignored}
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"one column of {path} is named for two roles: name a column for each")
+
+    def find(*wanted: str) -> None:
+        for role in wanted:
+            if role not in roles and role not in ignored:
+                roles.update(_guess(path, header, role, taken=set(roles.values())))
+
+    find("frame", "x", "y", "z", "width", "height", *["id"] * need_ids)
+    if "x" not in roles and "y" not in roles:
+        find("left", "top", "right", "bottom")
+    is_box = {"left", "top"} <= roles.keys() and (
+        {"width", "height"} <= roles.keys() or {"right", "bottom"} <= roles.keys()
+    )
+    for role in ("frame", *(() if is_box else ("x", "y")), *["id"] * need_ids):
+        if role not in roles:
+            raise _not_found(path, header, role, chosen.get(role))
+    return roles
+
+
+def _guess(path: Path, header: Sequence[str], role: str, taken: set[int]) -> dict[str, int]:
+    for group in _NAMES[role]:
+        found = [i for i, name in enumerate(header) if plain(name) in group.split()]
+        found = [i for i in found if i not in taken]
+        if len(found) == 1:
+            return {role: found[0]}
+        if found and role in Columns._fields:
+            raise InputError(
+                f"{path} has several columns that could be the {role} "
+                f"({listed([header[i] for i in found])}): choose by name or number, "
+                f"with {how_to_name(role)}"
+            )
+    return {}
+
+
+def _not_found(path: Path, header: Sequence[str], role: str, wanted: str | None) -> InputError:
+    def words(name: str) -> list[str]:
+        return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+    likely = [name for name in header if role in words(name)] or [name for name in header if name]
+    lack = f"no column {quoted(wanted)}" if wanted else f"no column that is clearly the {role}"
+    return InputError(f"{path} has {lack}: choose one of {listed(likely)} with {how_to_name(role)}")

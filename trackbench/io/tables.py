@@ -1,0 +1,154 @@
+"""Reading tracks and detections from a table or an XML file of any supported kind."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import Detections, Tracks
+from trackbench.errors import InputError
+from trackbench.io import values
+from trackbench.io.cells import Cells
+from trackbench.io.columns import NO_COLUMN, Columns, how_to_name, listed, named_column
+from trackbench.io.delimited import read_delimited
+from trackbench.io.files import PathLike, existing, quoted, warn
+from trackbench.io.movies import is_movie
+from trackbench.io.xml_tracks import is_xml, read_xml
+
+ANY_COLUMNS = Columns()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What a file holds, in its own frame numbers and `unit` of length.
+
+    `points` has every row with a position, and `tracks` those that belong to a track, if ids were
+    asked for. `n_tracks` counts as the file does: a track that splits is several in `tracks`.
+    `flat` says that a z column held only zeros and was dropped.
+    """
+
+    path: Path
+    header: Sequence[str]
+    points: Detections
+    tracks: Tracks
+    n_tracks: int
+    unit: str | None
+    flat: bool
+
+
+def read_tracks(path: PathLike, columns: Columns = ANY_COLUMNS) -> Tracks:
+    """Tracks from CSV, TSV, MOTChallenge text or XML, with the table's other numeric columns."""
+    table = read_table(path, columns)
+    check_named_columns(columns, table)
+    return table.tracks
+
+
+def read_detections(path: PathLike, columns: Columns = ANY_COLUMNS) -> Detections:
+    """The points of any file that `read_tracks` takes. Ids are not needed."""
+    table = read_table(path, columns, with_ids=False)
+    check_named_columns(columns, table)
+    return table.points
+
+
+def check_named_columns(columns: Columns, *tables: Table) -> None:
+    """A named column need only be in one of the tables that it is meant for."""
+    for role, wanted in columns._asdict().items():
+        found = (named_column(table.header, wanted or "") is not None for table in tables)
+        if wanted not in (None, NO_COLUMN) and not any(found):
+            names = list(dict.fromkeys(name for table in tables for name in table.header))
+            raise InputError(
+                f"there is no column {quoted(wanted)} for the {role}: choose from {listed(names)}"
+            )
+
+
+def read_table(
+    path: PathLike, columns: Columns = ANY_COLUMNS, *, with_ids: bool = True, extras: bool = True
+) -> Table:
+    """Everything that a file holds. A column that is named but absent is looked for as usual."""
+    path = existing(path)
+    if is_movie(path):
+        kind = "a folder" if path.is_dir() else "a movie"
+        raise InputError(f"{path} is {kind}: give a table or an XML file of points")
+    if is_xml(path):
+        cells = read_xml(path, columns)
+    else:
+        cells = read_delimited(path, columns, need_ids=with_ids, extras=extras)
+
+    position, sizes = values.geometry(cells)
+    usable = np.isfinite(np.column_stack([position, *sizes.values()])).all(axis=1)
+    _report_left_out(cells, ~usable, "with a missing coordinate")
+    rows = np.flatnonzero(usable)
+    flat = position.shape[1] == 3 and not position[rows, 2].any()
+    features = sizes | values.features(cells)
+    points = Detections(
+        frame=values.frames(cells, rows),
+        position=position[rows, :2] if flat else position[rows],
+        columns={name: column[rows] for name, column in features.items()},
+    )
+    tracks, n_tracks = _tracks(cells, points, rows) if with_ids else (Tracks.empty(), 0)
+    return Table(path, cells.header, points, tracks, n_tracks, cells.unit, flat)
+
+
+def _report_left_out(cells: Cells, left_out: Array, why: str) -> None:
+    if len(left_out) and left_out.all():
+        raise InputError(f"{cells.path} has only rows {why}: check its columns")
+    if left_out.any():
+        warn(
+            f"{cells.path}: left out {left_out.sum():,} of {len(left_out):,} rows {why}, "
+            f"the first on line {cells.lines[left_out.argmax()]}"
+        )
+
+
+def _tracks(cells: Cells, points: Detections, rows: Array) -> tuple[Tracks, int]:
+    if "id" not in cells.roles:
+        raise InputError(f"tracks need ids: name their column in {cells.path}")
+    ids, has_id, names = values.identities(cells)
+    tracks = Tracks(
+        frame=points.frame, track_id=ids[rows], position=points.position, columns=points.columns
+    )
+    # Trackers and MOTChallenge give -1 to all the points that are in no track.
+    unlinked = tracks.frame[tracks.track_id == -1]
+    if len(np.unique(unlinked)) < len(unlinked):
+        has_id &= ids != -1
+    _report_left_out(replace(cells, lines=cells.lines[rows]), ~has_id[rows], "without a track id")
+    rows, tracks = rows[has_id[rows]], tracks.take(has_id[rows])
+    n_tracks = tracks.n_tracks
+    if cells.edges is not None:
+        tracks = _unbranched(cells, tracks, rows)
+    _refuse_repeats(cells, tracks, rows, names)
+    if n_tracks == len(tracks) > 10 and np.ptp(tracks.frame):
+        warn(
+            f"{cells.path}: every row has its own {quoted(cells.header[cells.roles['id']])}; "
+            f"if another column holds the tracks, name it with {how_to_name('id')}"
+        )
+    return tracks, n_tracks
+
+
+def _unbranched(cells: Cells, tracks: Tracks, rows: Array) -> Tracks:
+    assert cells.edges is not None
+    edges = np.searchsorted(rows, cells.edges[np.isin(cells.edges, rows).all(axis=1)])
+    parts = replace(tracks, track_id=values.branches(edges, tracks.frame))
+    if parts.n_tracks == tracks.n_tracks:
+        return tracks
+    warn(
+        f"{cells.path}: its {tracks.n_tracks:,} tracks split or merge, and are cut there into "
+        f"{parts.n_tracks:,} that do not"
+    )
+    return parts
+
+
+def _refuse_repeats(cells: Cells, tracks: Tracks, rows: Array, names: list[str] | None) -> None:
+    earlier, later = tracks.links()
+    repeats = np.flatnonzero(tracks.frame[earlier] == tracks.frame[later])
+    if len(repeats):
+        first, second = earlier[repeats[0]], later[repeats[0]]
+        number = tracks.track_id[first]
+        raise InputError(
+            f"{cells.path}: id {quoted(names[number]) if names else number} appears twice in frame "
+            f"{tracks.frame[first]} (lines {cells.lines[rows[first]]} and "
+            f"{cells.lines[rows[second]]}): give each target and each branch its own id"
+        )

@@ -1,0 +1,141 @@
+"""From a table's cells to frames, ids and positions."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.errors import InputError
+from trackbench.io.cells import Cells, is_blank
+from trackbench.io.columns import how_to_name, is_time, plain
+from trackbench.io.files import natural_key, quoted, warn
+from trackbench.io.limits import MAX_COORDINATE, MAX_FRAME_NUMBER
+from trackbench.io.mot import is_mot
+
+# How far a time may lie from a whole number of steps, in steps.
+_JITTER = 0.1
+_FEATURES = ("size", "origin", "detection", "confidence", "width", "height")
+_NOT_FEATURES = ("", "frame", "trackid", "x", "y", "z")
+
+
+def frames(cells: Cells, rows: Array) -> Array:
+    """Whole frame numbers. Evenly spaced times are counted in their steps."""
+    column = cells.roles["frame"]
+    values = cells.numbers(column)[rows]
+    if (bad := ~(np.abs(values) < MAX_FRAME_NUMBER)).any():
+        raise cells.error(column, rows[bad.argmax()], "is not a frame number: correct the cell")
+    fractional = np.abs(values - np.round(values)) > 1e-6
+    if fractional.any():
+        step = _time_step(values) if is_time(cells.header[column]) else None
+        if step is None:
+            fix = f"add a column of frame numbers, or name it with {how_to_name('frame')}"
+            raise cells.error(column, rows[fractional.argmax()], f"is not a whole frame: {fix}")
+        name = quoted(cells.header[column])
+        warn(f"{cells.path}: {name} holds times, which are taken as frames of {step:.6g} each")
+        values = (values - values.min()) / step + np.round(values.min() / step)
+    return np.round(values).astype(np.int64)
+
+
+def _time_step(times: Array) -> float | None:
+    times = np.unique(times)
+    gaps = np.diff(times)
+    if not len(gaps) or np.abs(times).max() > 1e12 * gaps.min():
+        return None
+    # Times are rounded in the file, so the step is refined over the whole span.
+    counts = np.round(gaps / np.median(gaps[gaps < 1.5 * gaps.min()]))
+    step = (times[-1] - times[0]) / counts.sum()
+    drift = (times[1:] - times[0]) / step - np.cumsum(counts)
+    return float(step) if np.abs(drift).max() < _JITTER else None
+
+
+def geometry(cells: Cells) -> tuple[Array, dict[str, Array]]:
+    """Positions, and the width and height of boxes, whose position is their centre."""
+    value = {
+        role: cells.numbers(i) for role, i in cells.roles.items() if role not in ("frame", "id")
+    }
+    for role, values in value.items():
+        if (huge := np.isfinite(values) & (np.abs(values) > MAX_COORDINATE)).any():
+            raise cells.error(cells.roles[role], huge.argmax(), "is too large: correct the cell")
+    if is_mot(cells.header) and len(cells.header) == 10 and (value["width"] == -1).all():
+        return np.column_stack([cells.numbers(i) for i in (7, 8, 9)]), {}
+    if "left" in value:
+        for low, high, size, axis in (
+            ("left", "right", "width", "x"),
+            ("top", "bottom", "height", "y"),
+        ):
+            value[size] = value[size] if size in value else value[high] - value[low]
+            value[axis] = value[low] + value[size] / 2
+    if "z" in value and np.isnan(value["z"]).all():
+        del value["z"]
+    position = np.column_stack([value[axis] for axis in "xyz" if axis in value])
+    if not {"width", "height"} <= value.keys():
+        return position, {}
+    if (negative := (value["width"] < 0) | (value["height"] < 0)).any():
+        raise InputError(
+            f"{cells.path}, line {cells.lines[negative.argmax()]}: a box has a negative width or "
+            "height: correct it, or add a header if the columns are not boxes"
+        )
+    return position, {size: value[size] for size in ("width", "height")}
+
+
+def identities(cells: Cells) -> tuple[Array, Array, list[str] | None]:
+    """Whole-number ids, which rows have one, and the ids' names if they are text.
+
+    Text ids are numbered from 0 in natural order.
+    """
+    text = cells.text[cells.roles["id"]]
+    try:
+        return text.astype(np.int64), np.ones(len(text), bool), None
+    except (ValueError, OverflowError):
+        pass
+    code_of: dict[str, int] = {}
+    codes = np.fromiter((code_of.setdefault(cell.strip(), len(code_of)) for cell in text), int)
+    given = [name for name in code_of if not is_blank(name)]
+    number_of = {name: _whole_number(name) for name in given}
+    names = sorted(given, key=natural_key) if None in number_of.values() else None
+    if names:
+        number_of = {name: number for number, name in enumerate(names)}
+    numbers = np.array([number_of.get(name, 0) for name in code_of], np.int64)
+    return numbers[codes], np.array([name in number_of for name in code_of], bool)[codes], names
+
+
+def _whole_number(name: str) -> int | None:
+    """The value of 7, 7.0, 7,0 or 7.000e+00. 1.000 may be a thousand, so it stays text."""
+    if re.fullmatch(r"[-+]?[0-9]{1,18}([.,](?!000$)0*)?", name):
+        return int(re.split("[.,]", name)[0])
+    if re.fullmatch(r"-?[0-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])", name) and float(name).is_integer():
+        return int(float(name))
+    return None
+
+
+def features(cells: Cells) -> dict[str, Array]:
+    """The other columns that hold numbers."""
+    used = set(cells.roles.values())
+    found = {}
+    for column in cells.text.keys() - used:
+        name = cells.header[column]
+        if plain(name) in _NOT_FEATURES or name.isdecimal() or name.startswith("Unnamed: "):
+            continue
+        try:
+            values = cells.numbers(column)
+        except InputError:
+            continue
+        if plain(name) in ("origin", "detection"):
+            values = np.nan_to_num(values, nan=-1).clip(-1e18, 1e18).astype(np.int64)
+        found[column] = (plain(name) if plain(name) in _FEATURES else name, values)
+    return dict(found[column] for column in sorted(found))
+
+
+def branches(edges: Array, frame: Array) -> Array:
+    """Numbers the parts of tracks that lie between splits and merges."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    backwards = frame[edges[:, 0]] > frame[edges[:, 1]]
+    earlier, later = np.where(backwards[:, None], edges[:, ::-1], edges).T
+    plain_link = (np.bincount(earlier)[earlier] == 1) & (np.bincount(later)[later] == 1)
+    links = (np.ones(plain_link.sum()), (earlier[plain_link], later[plain_link]))
+    graph = coo_array(links, shape=(len(frame), len(frame)))
+    return np.asarray(connected_components(graph, directed=False)[1])
