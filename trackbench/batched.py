@@ -13,7 +13,7 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.cache import cache_folder
 
-__all__ = ["jax", "jnp", "pad_rows", "padded_size"]
+__all__ = ["jax", "jnp", "pad_rows", "padded_size", "shareable_zeros"]
 
 if (_folder := cache_folder()) and not jax.config.values["jax_compilation_cache_dir"]:
     jax.config.update("jax_compilation_cache_dir", str(_folder / "jax"))
@@ -30,3 +30,11 @@ def pad_rows(rows: Array, size: int) -> Array:
     padded = np.zeros((size, *rows.shape[1:]), rows.dtype)
     padded[: len(rows)] = rows
     return padded
+
+
+def shareable_zeros(shape: tuple[int, ...]) -> Array:
+    """Float32 zeros on a 64-byte boundary, which JAX on the CPU can read without a copy."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + 16, np.float32)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + size].reshape(shape)

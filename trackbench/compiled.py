@@ -20,10 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
+def _dispatcher(function: Any, **options: Any) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+
+
 def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(
-        function
-    )
+    dispatcher = _dispatcher(function, **options)
     folder = cache_folder()
     ours = function.__module__.startswith("trackbench.")
     if folder and ours and hasattr(dispatcher, "enable_caching"):
@@ -49,3 +51,12 @@ def kernel(function: Function) -> Function:
     in every named tuple of every call.
     """
     return _compile(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Like `kernel`, for a function that only compiled code calls, which compiles much sooner.
+
+    It has no entry from Python and no cache of its own: it is stored inside its callers.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _dispatcher(function, **options)

@@ -10,7 +10,7 @@ from pathlib import Path
 import trackbench
 
 
-def _source_file(module: str) -> Path | None:
+def source_file(module: str) -> Path | None:
     """The file of one of trackbench's modules, found without importing it."""
     package, *parts = module.split(".")
     if package != "trackbench" or not parts:
@@ -24,7 +24,8 @@ def _source_file(module: str) -> Path | None:
 
 
 @cache
-def _imports(module: str, path: Path) -> frozenset[str]:
+def imported_names(module: str, path: Path) -> frozenset[str]:
+    """Every dotted name that a module imports, inside its functions too."""
     package = module.split(".") if path.name == "__init__.py" else module.split(".")[:-1]
     names: set[str] = set()
     for node in ast.walk(ast.parse(path.read_bytes())):
@@ -44,9 +45,9 @@ def source_digest(*modules: str) -> str:
     waiting = list(modules)
     while waiting:
         module = waiting.pop()
-        if module not in files and (path := _source_file(module)):
+        if module not in files and (path := source_file(module)):
             files[module] = path
-            waiting.extend(_imports(module, path))
+            waiting.extend(imported_names(module, path))
     digest = hashlib.sha256()
     for module in sorted(files):
         digest.update(module.encode() + b"\0" + files[module].read_bytes())
