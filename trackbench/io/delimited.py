@@ -15,7 +15,7 @@ from trackbench.io.cells import Cells, TextColumns, is_blank, possible_marks
 from trackbench.io.columns import Columns, assign_roles, count_known, length_unit, plain
 from trackbench.io.files import open_text, quoted, warn
 from trackbench.io.limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from trackbench.io.mot import MOT_HEADER, looks_like_mot
+from trackbench.io.mot import mot_header
 from trackbench.io.units import is_pixels, micrometres
 from trackbench.progress import progress
 
@@ -122,8 +122,8 @@ def _without_header(path: Path, columns: Columns, separator: str, first: list[st
         raise InputError(f"{path} holds no table: give one with the columns frame, x and y")
     if columns.x and columns.x.isdecimal():
         return _Layout(separator, [str(i + 1) for i in range(len(first))], 0)
-    if looks_like_mot(first):
-        return _Layout(separator, list(MOT_HEADER[: len(first)]), 0)
+    if header := mot_header(first):
+        return _Layout(separator, list(header), 0)
     raise InputError(
         f"{path} has no header, and is not MOTChallenge text: add a first line that names the "
         "columns, such as frame,track_id,x,y"

@@ -5,15 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-# Ten columns end with a position in the world. Nine, in truth files, with a class and visibility.
-MOT_HEADER = ("frame", "id", "left", "top", "width", "height", "confidence", "8", "9", "10")
+_BOX = ("frame", "id", "left", "top", "width", "height", "confidence")
+
+# By the number of columns. Ten end with a position in the world, which boxes leave at -1.
+_HEADERS = {7: _BOX, 9: (*_BOX, "class", "visibility"), 10: (*_BOX, "8", "9", "10")}
 
 _WHOLE = re.compile(r"-?\d+([.,]0*)?|-?\d\.\d+e\+\d+")
 
 
-def looks_like_mot(first_row: Sequence[str]) -> bool:
-    return len(first_row) in (9, 10) and all(_WHOLE.fullmatch(cell) for cell in first_row[:2])
+def mot_header(first_row: Sequence[str]) -> tuple[str, ...] | None:
+    """Names for the columns, if a row without a header is MOTChallenge's."""
+    if not all(_WHOLE.fullmatch(cell) for cell in first_row[:2]):
+        return None
+    # Seven numbers could be anything, unless the id of -1 marks them as detections.
+    if len(first_row) == 7 and first_row[1] != "-1":
+        return None
+    return _HEADERS.get(len(first_row))
 
 
 def is_mot(header: Sequence[str]) -> bool:
-    return tuple(header) in (MOT_HEADER, MOT_HEADER[:9])
+    return tuple(header) in _HEADERS.values()

@@ -83,6 +83,10 @@ class Comparison:
     def found_lengths(self) -> Array:
         return np.bincount(self.found.track_id)
 
+    def similarity(self, pairs: Pairs) -> Array:
+        """IoU for boxes. For points it falls from 1 to 0, and is one half at the gate."""
+        return np.asarray(1 - pairs.distance / self.zero_similarity_at)
+
     def track_pairs(self, pairs: Pairs) -> TrackPairs:
         n_found = max(len(self.found_lengths), 1)
         keys = self.truth.track_id[pairs.true] * n_found + self.found.track_id[pairs.found]
@@ -90,15 +94,11 @@ class Comparison:
         return TrackPairs(distinct // n_found, distinct % n_found, of_row_pair)
 
 
-def match_gain(pairs: Pairs, gate: float) -> Array:
-    """A gain under which one match more outweighs any saving in distance within a frame."""
-    most_in_a_frame = np.bincount(pairs.frame).max(initial=0)
-    return np.asarray(most_in_a_frame + 1 - pairs.distance / (gate or 1.0))
-
-
 def closest_matches(gated: Pairs, gate: float) -> Pairs:
     """As many one-to-one pairs as there can be, and among those the least total distance."""
-    return gated.take(best_matching(gated.true, gated.found, match_gain(gated, gate)))
+    # One match more outweighs any saving in distance within a frame.
+    gain = np.bincount(gated.frame).max(initial=0) + 1 - gated.distance / (gate or 1.0)
+    return gated.take(best_matching(gated.true, gated.found, gain))
 
 
 def standard_form(tracks: Tracks, frames: Array, name: str) -> Tracks:

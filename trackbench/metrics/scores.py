@@ -8,9 +8,13 @@ import numpy as np
 
 from trackbench.arrays import Array
 from trackbench.data import Detections, Scoring, Tracks
+from trackbench.metrics.clear import clear_scores
 from trackbench.metrics.comparison import Comparison, Scores, ratio
+from trackbench.metrics.identity import hota_scores, id_scores
 from trackbench.metrics.links import links_on_detections, links_on_tracks
+from trackbench.metrics.names import METRICS
 from trackbench.metrics.ospa import set_distances
+from trackbench.metrics.trajectories import isbi_scores, ospa2
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +36,15 @@ def score_tracks(
     """
     comparison = Comparison.of(_in_frames(truth, frames), _in_frames(tracks, frames), scoring)
     scores = {name: ratio(v.sum(), len(v)) for name, v in set_distances(comparison).items()}
-    if origin is not None and detections is not None:
-        links = links_on_detections(tracks, detections, origin, scoring.gate)
-    else:
-        links = links_on_tracks(comparison)
-    scores |= links if tracks.labelled else dict.fromkeys(links)
-    return scores | _position_scores(comparison)
+    scores |= _position_scores(comparison)
+    if tracks.labelled:
+        if origin is not None and detections is not None:
+            scores |= links_on_detections(tracks, detections, origin, scoring.gate)
+        else:
+            scores |= links_on_tracks(comparison)
+        for family in (ospa2, clear_scores, id_scores, hota_scores, isbi_scores):
+            scores |= family(comparison)
+    return {key: scores.get(key) for key in METRICS}
 
 
 def ospa_by_frame(truth: Tracks, tracks: Tracks, scoring: Scoring, frames: Array) -> pd.DataFrame:

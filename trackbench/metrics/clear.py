@@ -1,0 +1,80 @@
+"""CLEAR MOT (Bernardin and Stiefelhagen, 2008), with the conventions of MOTChallenge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.assignment import best_matching
+from trackbench.metrics.comparison import Comparison, Scores, ratio
+from trackbench.metrics.pairs import Pairs
+
+_NONE = -1
+_MOSTLY_TRACKED, _MOSTLY_LOST = 0.8, 0.2
+
+
+def clear_scores(comparison: Comparison) -> Scores:
+    truth, found = comparison.truth, comparison.found
+    previous = _previous_rows(comparison)
+    matches = _persistent_matches(comparison, previous)
+    n_matched = len(matches.true)
+    track = truth.track_id[matches.true]
+
+    by_track = np.argsort(track, kind="stable")
+    partner = found.track_id[matches.found[by_track]]
+    switches = np.count_nonzero((np.diff(track[by_track]) == 0) & (np.diff(partner) != 0))
+
+    was_matched = np.isin(previous[matches.true], matches.true)
+    tracked = np.bincount(track, minlength=len(comparison.true_lengths))
+    share = tracked / comparison.true_lengths
+    misses, false_positives = len(truth) - n_matched, len(found) - n_matched
+    return {
+        "mota": ratio(n_matched - false_positives - int(switches), len(truth)),
+        "motp": ratio(matches.distance.sum(), n_matched),
+        "false_positives": false_positives,
+        "misses": misses,
+        "id_switches": int(switches),
+        "fragmentations": int(np.count_nonzero(~was_matched) - np.count_nonzero(tracked)),
+        "mostly_tracked": int(np.count_nonzero(share > _MOSTLY_TRACKED)),
+        "mostly_lost": int(np.count_nonzero(share < _MOSTLY_LOST)),
+    }
+
+
+def _previous_rows(comparison: Comparison) -> Array:
+    """For each true row, its track's row a frame earlier, skipping frames with an empty side."""
+    truth = comparison.truth
+    shared = np.intersect1d(truth.frame, comparison.found.frame)
+    rows = np.flatnonzero(np.isin(truth.frame, shared))
+    step = np.searchsorted(shared, truth.frame[rows])
+    earlier, later = truth.take(rows).links()
+    adjacent = step[later] - step[earlier] == 1
+    previous = np.full(len(truth), _NONE)
+    previous[rows[later[adjacent]]] = rows[earlier[adjacent]]
+    return previous
+
+
+def _persistent_matches(comparison: Comparison, previous: Array) -> Pairs:
+    """The matches of the frame before are kept while in the gate, and the rest made anew."""
+    pairs = comparison.gated
+    candidate = comparison.found.track_id[pairs.found]
+    similarity = comparison.similarity(pairs)
+    # Only pairs with rivals depend on the frame before.
+    alone = (np.bincount(pairs.true)[pairs.true] == 1) & (
+        np.bincount(pairs.found)[pairs.found] == 1
+    )
+    chosen, contested = alone.copy(), np.flatnonzero(~alone)
+
+    # The extra last entry is the one that _NONE indexes.
+    partner = np.full(len(comparison.truth) + 1, _NONE)
+    partner[pairs.true[alone]] = candidate[alone]
+    taken = np.zeros(len(comparison.found), bool)
+    for group in np.split(contested, np.flatnonzero(np.diff(pairs.frame[contested])) + 1):
+        kept = group[partner[previous[pairs.true[group]]] == candidate[group]]
+        partner[pairs.true[kept]] = candidate[kept]
+        chosen[kept] = taken[pairs.found[kept]] = True
+        free = group[(partner[pairs.true[group]] == _NONE) & ~taken[pairs.found[group]]]
+        if len(free):
+            new = free[best_matching(pairs.true[free], pairs.found[free], similarity[free])]
+            partner[pairs.true[new]] = candidate[new]
+            chosen[new] = True
+    return pairs.take(chosen)
