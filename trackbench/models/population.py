@@ -26,7 +26,8 @@ class BirthSite:
 
     def intensity(self, positions: Array) -> Array:
         variance = self.position_sd**2
-        squares = np.sum((positions - self.position) ** 2, axis=-1)
+        x, y = self.position
+        squares = (positions[..., 0] - x) ** 2 + (positions[..., 1] - y) ** 2
         return self.rate * np.exp(-squares / (2 * variance)) / (2 * np.pi * variance)
 
 

@@ -57,5 +57,5 @@ def film_spots(
     for frame in range(len(frames)):
         now = tracks.frame == frame
         light = imaging.psf.render(tracks.position[now], brightness[now], shape[1:])
-        frames[frame] = imaging.sample(light, rng)
+        frames[frame] = imaging.sample(light, rng, frame)
     return Movie.from_array(frames)
