@@ -138,16 +138,16 @@ class SpotImaging:
             ignored |= self.defects.mask(image, excess * self.polarity, variance, self.psf.sigma)
         excess[ignored] = 0.0
         if self.mismatch > 0:
-            variance += np.float32(self.mismatch**2) * self.envelope(excess) ** 2
+            variance += np.float32(self.mismatch**2) * self.envelope(excess, variance) ** 2
         variance[ignored] = IGNORED_VARIANCE
         return excess, variance
 
-    def envelope(self, excess: Array) -> Array:
-        """Each spot at its own height but twice its width: where a wrong shape would show."""
+    def envelope(self, excess: Array, variance: Array) -> Array:
+        """Each spot at twice its width, as far as it is clear of the noise: where misfits show."""
         from scipy.ndimage import gaussian_filter
 
         blurred = gaussian_filter(excess, math.sqrt(3) * self.psf.sigma, axes=(-2, -1))
-        return 4 * np.maximum(blurred, 0)
+        return np.maximum(4 * blurred - 2 * np.sqrt(variance), 0)
 
     def sample(self, light: Array, rng: np.random.Generator, frame: int = 0) -> Array:
         """A noisy frame that shows the spots' `light`."""

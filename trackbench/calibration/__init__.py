@@ -1,0 +1,22 @@
+"""Model parameters from the data alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from trackbench.calibration.values import Calibration, read_calibration
+
+if TYPE_CHECKING:
+    from trackbench.data import Movie
+    from trackbench.models.model import Model
+
+__all__ = ["Calibration", "calibrate_movie", "read_calibration"]
+
+
+def calibrate_movie(movie: Movie, fixed: Mapping[str, Any] | None = None) -> Model:
+    """The model that explains `movie` best. `fixed` holds any fields of `Calibration`."""
+    given = Calibration.from_mapping(fixed or {})
+    from trackbench.calibration.movie import calibrate
+
+    return calibrate(movie, given)

@@ -1,0 +1,115 @@
+"""The values that describe a movie of spots, as users read, save and fix them."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from trackbench.errors import InputError
+from trackbench.settings import Settings, setting
+
+FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+
+_HEADER = """\
+# What trackbench measured in a movie. Lengths are in pixels, times in frames, and light in the
+# movie's own units. When this file is used, each value is fixed; null has it measured again.
+"""
+
+
+@dataclass(frozen=True)
+class Calibration(Settings):
+    """A movie's optics, noise and targets. None stands for a value that is to be measured."""
+
+    content: Literal["spots", "bodies"] | None = setting(None, "What the movie shows")
+    dark: bool | None = setting(None, "Spots are darker than the background")
+    fwhm: float | None = setting(None, "Width of a spot's core", at_least=1, at_most=40)
+    halo_share: float | None = setting(None, "Share of light in the wings", at_least=0, below=1)
+    halo_fwhm: float | None = setting(None, "Width of the wings", at_least=1, at_most=200)
+    mismatch: float | None = setting(None, "Share of a peak that the shape misses", at_least=0)
+    background: float | None = setting(None, "A flat background; null fits a smooth one")
+    background_spacing: float | None = setting(None, "Finest detail of that fit", at_least=4)
+    gain: float | None = setting(None, "Noise variance added by a unit of light", at_least=0)
+    offset: float | None = setting(None, "Pixel value without light")
+    read_noise: float | None = setting(None, "Noise without light", at_least=0)
+    noise_inflation: float | None = setting(
+        None, "Variance at a spot's scale, over that of white noise", at_least=1
+    )
+    brightness: float | None = setting(None, "Typical total light of a spot", above=0)
+    brightness_sd: float | None = setting(None, "Its spread", above=0)
+    brightness_persistence: float | None = setting(
+        None, "Its correlation from frame to frame", at_least=0, below=1
+    )
+    brightness_floor: float | None = setting(None, "The dimmest spot to track", at_least=0)
+    bleaching: float | None = setting(None, "Share of light lost a frame", at_least=0, at_most=1)
+    blink: float | None = setting(None, "Chance to be dark in a frame", at_least=0, below=1)
+    motion: Literal["diffusion", "directed"] | None = setting(None, "How spots move")
+    step_sd: float | None = setting(None, "Random step on each axis", above=0, at_most=1000)
+    velocity_sd: float | None = setting(None, "Directed step on each axis", at_least=0)
+    velocity_persistence: float | None = setting(
+        None, "Its correlation from frame to frame", at_least=0, below=1
+    )
+    survival: float | None = setting(None, "Chance to live to the next frame", above=0, below=1)
+    density: float | None = setting(None, "Spots in view per 10,000 pixels", above=0, at_most=2000)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in values:
+            if name not in names:
+                nearest = difflib.get_close_matches(str(name), names, 1)
+                hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+                raise InputError(
+                    f"calibration.{name} is not a value of a movie{hint}: use {', '.join(names)}"
+                )
+        try:
+            return cls(**values)
+        except InputError as error:
+            raise InputError(f"calibration.{error}") from None
+
+    def known(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def lines(self, fixed: frozenset[str] = frozenset()) -> list[str]:
+        """One line of YAML for each value, with its meaning."""
+        lines = []
+        for field in dataclasses.fields(self):
+            entry = f"{field.name}: {_as_yaml(getattr(self, field.name))}"
+            note = " (fixed)" if field.name in fixed else ""
+            lines.append(f"{entry:<32} # {field.metadata['help']}{note}")
+        return lines
+
+    def to_yaml(self) -> str:
+        return _HEADER + "\n".join(self.lines()) + "\n"
+
+
+def _as_yaml(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return str(value)
+
+
+def read_calibration(path: str | Path) -> dict[str, Any]:
+    """The values that a saved calibration fixes."""
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    fix = "give the calibration.yaml of an earlier run"
+    try:
+        text = Path(path).read_text(encoding="utf-8-sig")
+        values = OmegaConf.to_container(OmegaConf.create(text), resolve=False)
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}): {fix}") from None
+    except (UnicodeError, YAMLError, OmegaConfBaseException, AssertionError):
+        values = None
+    if not isinstance(values, dict):
+        raise InputError(f"{path} is not lines of 'name: value': {fix}")
+    try:
+        return Calibration.from_mapping({str(k): v for k, v in values.items()}).known()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
