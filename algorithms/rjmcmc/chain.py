@@ -1,0 +1,62 @@
+"""Everything that a move reads or changes, and the Metropolis-Hastings decision."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.compiled import inner
+from trackbench.models.spot_kernels import Canvas
+
+from .guide import Guide
+from .parameters import Prior
+from .store import Store
+
+
+class Move(IntEnum):
+    BIRTH = 0
+    DEATH = 1
+    EXTENSION = 2
+    REDUCTION = 3
+    ONE_STEP_EXTENSION = 4
+    ONE_STEP_REDUCTION = 5
+    STATE = 6
+    BRIDGE = 7
+    REDRAW = 8
+    REFIT = 9
+    PARTICLE_GIBBS = 10
+    GRADIENT = 11
+
+
+TRIED, ACCEPTED = range(2)
+
+
+class Seeds(NamedTuple):
+    """Where births are tried: each cell's probability by (frame, row, column), and their sums."""
+
+    probability: Array
+    cumulative: Array
+
+
+class Chain(NamedTuple):
+    """`paths` is scratch space for four paths, and `search` for the look at the next frame."""
+
+    canvas: Canvas
+    prior: Prior
+    store: Store
+    guide: Guide
+    paths: Array
+    search: Array
+    counts: Array
+
+
+@inner
+def accept(counts: Array, move: int, log_ratio: float, rng: np.random.Generator) -> bool:
+    accepted = math.log(rng.random()) < log_ratio
+    counts[move, TRIED] += 1
+    counts[move, ACCEPTED] += accepted
+    return accepted

@@ -1,0 +1,141 @@
+"""A Gaussian stand-in for the track prior, from which moves draw a few frames given the rest.
+
+It looks `CONTEXT` frames to each side and knows nothing of births or borders. Proposals need no
+more, since every move is accepted against the exact prior.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from trackbench.arrays import Array, Record
+from trackbench.compiled import inner
+
+from .parameters import Prior, speed_variance
+from .path import BRIGHTNESS, FIRMNESS, N_CHANNELS, PULL, Path
+from .prior import LOG_2PI
+
+WINDOW, CONTEXT = 8, 3
+SPAN = WINDOW + 2 * CONTEXT
+
+
+class Guide(NamedTuple):
+    """`precision[channel, n - 1]` is that of n states in a row, around `centre[channel]`.
+
+    `factor` is scratch space: a Cholesky factor, with the whitened mean in its last row.
+    """
+
+    precision: Array
+    centre: Array
+    factor: Array
+
+
+class Forecast(NamedTuple):
+    """Independent Gaussians for one state's x, y and brightness."""
+
+    mean: tuple[float, float, float]
+    sd: tuple[float, float, float]
+
+
+def guide_of(prior: Prior) -> Guide:
+    law, speed = prior.law[0], speed_variance(prior)
+    rows = [_position_innovations(law, law[f"acceleration_{axis}"], speed) for axis in "xy"]
+    brightness = np.eye(SPAN) - law["brightness_persistence"] * np.eye(SPAN, k=-1)
+    brightness /= np.array([law["brightness_sd"]] + (SPAN - 1) * [law["brightness_step_sd"]])[
+        :, None
+    ]
+    innovations = np.stack([*rows, brightness])
+    precision = np.cumsum(innovations[..., :, None] * innovations[..., None, :], axis=1)
+    centre = np.array([0.0, 0.0, law["brightness_mean"]])
+    return Guide(precision, centre, np.zeros((WINDOW + 1, WINDOW)))
+
+
+def _position_innovations(law: Record, acceleration: float, speed: float) -> Array:
+    """Rows that turn positions into independent unit normals. The first position is free."""
+    keep, index = law["velocity_persistence"], np.arange(SPAN - 1)
+    lag = index[:, None] - index
+    # A step is the velocity, which sums the earlier accelerations, plus its own noise.
+    from_start = keep**index
+    from_kicks = np.where(lag > 0, keep ** np.maximum(lag - 1, 0), 0.0)
+    covariance = speed * np.outer(from_start, from_start)
+    covariance += acceleration * (from_kicks @ from_kicks.T + (from_kicks + from_kicks.T) / 2)
+    covariance += (acceleration / 3 + law["diffusion"]) * np.eye(SPAN - 1)
+    steps = np.diff(np.eye(SPAN), axis=0)
+    whitened = solve_triangular(np.linalg.cholesky(covariance), steps, lower=True)
+    return np.vstack([np.zeros(SPAN), whitened])
+
+
+@inner
+def _factorise(guide: Guide, path: Path, low: int, high: int, channel: int, aimed: bool) -> None:
+    """Condition frames `low` to `high - 1` on their context, and on the image's opinion if aimed."""
+    first, stop = max(path.first, low - CONTEXT), min(path.stop, high + CONTEXT)
+    precision, centre = guide.precision[channel, stop - first - 1], guide.centre[channel]
+    factor, offset = guide.factor, low - first
+    for i in range(high - low):
+        point = path.points[low + i]
+        firmness = point[FIRMNESS + channel] if aimed else 0.0
+        pull = point[PULL + channel] - firmness * centre if aimed else 0.0
+        for frame in range(first, stop):
+            if not low <= frame < high:
+                deviation = path.points[frame, channel] - centre
+                pull -= precision[offset + i, frame - first] * deviation
+        for j in range(i + 1):
+            value = precision[offset + i, offset + j]
+            for k in range(j):
+                value -= factor[i, k] * factor[j, k]
+            if j < i:
+                factor[i, j] = value / factor[j, j]
+                pull -= factor[i, j] * factor[WINDOW, j]
+            else:
+                factor[i, i] = math.sqrt(value + firmness)
+        factor[WINDOW, i] = pull / factor[i, i]
+
+
+@inner
+def _last_marginal(
+    guide: Guide, path: Path, low: int, high: int, channel: int
+) -> tuple[float, float]:
+    _factorise(guide, path, low, high, channel, np.bool_(False))
+    sd = 1 / guide.factor[high - low - 1, high - low - 1]
+    return guide.centre[channel] + guide.factor[WINDOW, high - low - 1] * sd, sd
+
+
+@inner
+def forecast(guide: Guide, path: Path, low: int, high: int) -> Forecast:
+    """The state in frame `high - 1`, when those from `low` to it are all unknown."""
+    x, x_sd = _last_marginal(guide, path, low, high, np.int64(0))
+    y, y_sd = _last_marginal(guide, path, low, high, np.int64(1))
+    brightness, brightness_sd = _last_marginal(guide, path, low, high, np.int64(BRIGHTNESS))
+    return Forecast((x, y, brightness), (x_sd, y_sd, brightness_sd))
+
+
+@inner
+def propose_window(
+    guide: Guide, path: Path, low: int, high: int, draw: bool, rng: np.random.Generator
+) -> float:
+    """The log density of a window's states under the guide and the image's opinion of them.
+
+    With `draw`, the states are first drawn from that density.
+    """
+    factor, size, total = guide.factor, high - low, 0.0
+    if size <= 0:
+        return total
+    for channel in range(N_CHANNELS):
+        _factorise(guide, path, low, high, channel, np.bool_(True))
+        centre, determinant = guide.centre[channel], 1.0
+        for i in range(size - 1, -1, -1):
+            rest = factor[WINDOW, i]
+            for j in range(i + 1, size):
+                rest -= factor[j, i] * (path.points[low + j, channel] - centre)
+            if draw:
+                path.points[low + i, channel] = (
+                    centre + (rest + rng.standard_normal()) / factor[i, i]
+                )
+            total -= 0.5 * (factor[i, i] * (path.points[low + i, channel] - centre) - rest) ** 2
+            determinant *= factor[i, i]
+        total += math.log(determinant) - 0.5 * size * LOG_2PI
+    return total
