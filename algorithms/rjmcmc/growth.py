@@ -1,0 +1,85 @@
+"""Proposing states frame by frame, beyond a track's end or across a gap (section 3.4).
+
+Each function gives the log density of what it drew or, for a reverse move, of the states that are
+there. One body does both, so the density is always that of the draw. The frames in question must
+not be painted.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trackbench.compiled import inner
+
+from .chain import Chain
+from .guide import forecast
+from .path import BRIGHTNESS, Path, X, Y
+from .peaks import OPTIONS, propose_state, survey
+from .prior import is_allowed
+
+# In place of a number of steps: draw them.
+DRAW = -1
+RAREST_CHOICE = 0.01
+
+
+@inner
+def chance_from_odds(odds: float) -> float:
+    """The hypothesis test of equation 19, which is never certain either way."""
+    return min(max(odds / (1 + odds), RAREST_CHOICE), 1 - RAREST_CHOICE)
+
+
+@inner
+def widen(path: Path, direction: int, n_steps: int) -> tuple[int, int]:
+    """(first, stop) with more frames at one end, or fewer if `n_steps` is negative."""
+    return (path.first, path.stop + n_steps) if direction > 0 else (path.first - n_steps, path.stop)
+
+
+@inner
+def outer_frames(path: Path, direction: int, n_steps: int) -> tuple[int, int]:
+    """(first, stop) of the frames just beyond one end."""
+    return (path.stop, path.stop + n_steps) if direction > 0 else (path.first - n_steps, path.first)
+
+
+@inner
+def grow(
+    chain: Chain, path: Path, direction: int, n_steps: int, rng: np.random.Generator
+) -> tuple[int, float]:
+    """Carry a path on until the test says stop. Return the steps and their log density.
+
+    A draw that leaves the image gives up, with a log density of infinity, which no move accepts.
+    """
+    law, draw = chain.prior.law[0], n_steps == DRAW
+    # Frames further on may yet pay for a poor one, so the odds count the whole expected life.
+    prior_odds = min(law.survival / (1 - law.survival), 20.0)
+    taken, log_density = 0, 0.0
+    while True:
+        first, stop = widen(path, direction, taken + 1)
+        if first < 0 or stop > law.n_frames:
+            return taken, log_density
+        frame = stop - 1 if direction > 0 else first
+        ahead = forecast(chain.guide, Path(path.points, first, stop), frame, frame + 1)
+        total = survey(chain.canvas, law, chain.search, frame, ahead)[1]
+        goes_on = chance_from_odds(prior_odds * total)
+        if rng.random() >= goes_on if draw else taken == n_steps:
+            return taken, log_density + math.log(1 - goes_on)
+        point = path.points[frame]
+        log_density += math.log(goes_on)
+        log_density += propose_state(chain.search[OPTIONS], total, point, draw, rng)
+        if not is_allowed(law, point[X], point[Y], point[BRIGHTNESS]):
+            return taken, math.inf
+        taken += 1
+
+
+@inner
+def fill(
+    chain: Chain, path: Path, low: int, high: int, draw: bool, rng: np.random.Generator
+) -> float:
+    """Frames `low` to `high - 1` of a path, last first, given the frames around them."""
+    log_density = 0.0
+    for frame in range(high - 1, low - 1, -1):
+        ahead = forecast(chain.guide, path, low, frame + 1)
+        total = survey(chain.canvas, chain.prior.law[0], chain.search, frame, ahead)[1]
+        log_density += propose_state(chain.search[OPTIONS], total, path.points[frame], draw, rng)
+    return log_density

@@ -1,0 +1,190 @@
+"""Moves that add or remove states: birth and death, extension and reduction (sections 3.3-3.6).
+
+Each pair shares one function for its log acceptance ratio, written for the move that adds.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trackbench.compiled import inner
+
+from .chain import Chain, Move, Seeds, accept
+from .growth import DRAW, chance_from_odds, grow, outer_frames, widen
+from .guide import Forecast, forecast
+from .path import LIT, N_CHANNELS, Path, X, Y, evidence, shine
+from .peaks import OPTIONS, propose_state, survey
+from .prior import LOG_2PI, log_prior
+from .store import add_track, has_room, load_track, pick_index, remove_track, replace_track
+
+SEED_CELL = 3
+FORWARD, BACKWARD = 1, -1
+
+
+@inner
+def _seed_cell(coordinate: float) -> int:
+    return math.floor((coordinate + 0.5) / SEED_CELL)
+
+
+@inner
+def _propose_seed(
+    chain: Chain, path: Path, cell: tuple[int, int, int], draw: bool, rng: np.random.Generator
+) -> float:
+    """The log density of a track's first-drawn state, given its cell; infinite if none is drawn."""
+    law, (frame, row, column) = chain.prior.law[0], cell
+    x, y = (column + 0.5) * SEED_CELL - 0.5, (row + 0.5) * SEED_CELL - 0.5
+    sd, brightness_sd = (
+        SEED_CELL / math.sqrt(12),
+        math.hypot(law.brightness_sd, law.brightness_step_sd),
+    )
+    ahead = Forecast((x, y, law.brightness_mean), (sd, sd, brightness_sd))
+    in_peaks, total = survey(chain.canvas, law, chain.search, frame, ahead)
+    passes, point = chance_from_odds(in_peaks), path.points[frame]
+    if draw and rng.random() >= passes:
+        return math.inf
+    log_density = math.log(passes) + propose_state(chain.search[OPTIONS], total, point, draw, rng)
+    # A state belongs to one cell alone, so no other cell could have drawn it.
+    in_cell = _seed_cell(point[X]) == column and _seed_cell(point[Y]) == row
+    return log_density if in_cell else math.inf
+
+
+@inner
+def _chance_to_try_death(length: int) -> float:
+    """A long track is costly to weigh and hardly ever dies, so it is seldom tried."""
+    return min(1.0, 4 / length**2)
+
+
+@inner
+def _birth_ratio(chain: Chain, path: Path, n_tracks: int, log_proposal: float) -> float:
+    """Equation 15. Death picks one of `n_tracks`, and the state that birth started from."""
+    length = path.stop - path.first
+    log_death = math.log(_chance_to_try_death(length) / (n_tracks * length))
+    return log_prior(chain.prior, path) + evidence(chain.canvas, path) + log_death - log_proposal
+
+
+@inner
+def birth(chain: Chain, seeds: Seeds, rng: np.random.Generator) -> None:
+    """Draw a state in a promising cell, and grow a track from it both ways."""
+    _, n_rows, n_columns = seeds.probability.shape
+    low, high, level = 0, len(seeds.cumulative) - 1, rng.random()
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if seeds.cumulative[middle] <= level else (low, middle)
+    cell = (low // (n_rows * n_columns), low // n_columns % n_rows, low % n_columns)
+    path = Path(chain.paths[0], cell[0], cell[0] + 1)
+    log_proposal = _propose_seed(chain, path, cell, np.bool_(True), rng)
+    for direction in (FORWARD, BACKWARD):
+        if log_proposal == math.inf:
+            return
+        n_steps, log_steps = grow(chain, path, direction, np.int64(DRAW), rng)
+        path, log_proposal = (
+            Path(path.points, *widen(path, direction, n_steps)),
+            log_proposal + log_steps,
+        )
+    log_proposal += math.log(seeds.probability[cell])
+    ratio = _birth_ratio(chain, path, chain.store.tally[0].n_tracks + 1, log_proposal)
+    fits = has_room(chain.store, path.stop - path.first)
+    if fits and accept(chain.counts, Move.BIRTH.value, ratio, rng):
+        shine(chain.canvas, path, 1.0)
+        add_track(chain.store, path)
+
+
+@inner
+def death(chain: Chain, seeds: Seeds, rng: np.random.Generator) -> None:
+    store, points = chain.store, chain.paths[0]
+    n_tracks = store.tally[0].n_tracks
+    if n_tracks == 0:
+        return
+    track = pick_index(n_tracks, rng)
+    if rng.random() >= _chance_to_try_death(store.tracks[track].stop - store.tracks[track].first):
+        return
+    path = Path(points, *load_track(store, track, points))
+    frame = path.first + pick_index(path.stop - path.first, rng)
+    cell = (frame, _seed_cell(points[frame, Y]), _seed_cell(points[frame, X]))
+    shine(chain.canvas, path, -1.0)
+    seed, onward = Path(points, frame, frame + 1), Path(points, frame, path.stop)
+    log_proposal = math.log(seeds.probability[cell])
+    log_proposal += _propose_seed(chain, seed, cell, np.bool_(False), rng)
+    log_proposal += grow(chain, seed, np.int64(FORWARD), path.stop - frame - 1, rng)[1]
+    log_proposal += grow(chain, onward, np.int64(BACKWARD), frame - path.first, rng)[1]
+    ratio = _birth_ratio(chain, path, n_tracks, log_proposal)
+    if accept(chain.counts, Move.DEATH.value, -ratio, rng):
+        remove_track(store, track)
+    else:
+        shine(chain.canvas, path, 1.0)
+
+
+@inner
+def _propose_blindly(
+    chain: Chain, path: Path, frame: int, draw: bool, rng: np.random.Generator
+) -> float:
+    """The log density of an end state under the motion alone (section 3.6)."""
+    ahead, point = forecast(chain.guide, path, frame, frame + 1), path.points[frame]
+    blink = chain.prior.law[0].blink
+    if draw:
+        point[LIT] = rng.random() >= blink
+    log_density = math.log(1 - blink if point[LIT] else blink)
+    for channel in range(N_CHANNELS):
+        mean, sd = ahead.mean[channel], ahead.sd[channel]
+        if draw:
+            point[channel] = mean + sd * rng.standard_normal()
+        log_density -= (((point[channel] - mean) / sd) ** 2 + LOG_2PI) / 2 + math.log(sd)
+    return log_density
+
+
+@inner
+def _propose_end(
+    chain: Chain,
+    short: Path,
+    direction: int,
+    n_steps: int,
+    one_step: bool,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    """The steps added to a path, and log q(extension) - log q(reduction)."""
+    if not one_step:
+        n_steps, log_density = grow(chain, short, direction, n_steps, rng)
+        # Reduction removes n steps with probability 1 / (n (n + 1)).
+        return n_steps, log_density + math.log(max(n_steps, 1) * (n_steps + 1))
+    first, stop = widen(short, direction, np.int64(1))
+    if first < 0 or stop > chain.prior.law[0].n_frames:
+        return 0, 0.0
+    frame = stop - 1 if direction > 0 else first
+    return 1, _propose_blindly(chain, Path(short.points, first, stop), frame, n_steps == DRAW, rng)
+
+
+@inner
+def extend_or_reduce(chain: Chain, one_step: bool, rng: np.random.Generator) -> None:
+    """Lengthen or shorten a track at either end (equations 23 and 24)."""
+    store, points = chain.store, chain.paths[0]
+    if store.tally[0].n_tracks == 0:
+        return
+    track = pick_index(store.tally[0].n_tracks, rng)
+    short = Path(points, *load_track(store, track, points))
+    direction, extending = FORWARD if rng.random() < 0.5 else BACKWARD, rng.random() < 0.5
+    n_steps = DRAW
+    if not extending:
+        n_steps = 1 if one_step else math.floor(1 / (1 - rng.random()))
+        if n_steps >= short.stop - short.first:
+            return
+        short = Path(points, *widen(short, direction, -n_steps))
+        shine(chain.canvas, Path(points, *outer_frames(short, direction, n_steps)), -1.0)
+    n_steps, log_proposal = _propose_end(chain, short, direction, n_steps, one_step, rng)
+    if n_steps == 0 or (extending and not has_room(store, n_steps)):
+        return
+    end = Path(points, *outer_frames(short, direction, n_steps))
+    long = Path(points, *widen(short, direction, n_steps))
+    ratio = log_prior(chain.prior, long) - log_prior(chain.prior, short) - log_proposal
+    if ratio > -math.inf:
+        ratio += evidence(chain.canvas, end)
+    if extending:
+        move = Move.ONE_STEP_EXTENSION.value if one_step else Move.EXTENSION.value
+    else:
+        move = Move.ONE_STEP_REDUCTION.value if one_step else Move.REDUCTION.value
+    accepted = accept(chain.counts, move, ratio if extending else -ratio, rng)
+    if accepted:
+        replace_track(store, track, long if extending else short)
+    if accepted == extending:
+        shine(chain.canvas, end, 1.0)

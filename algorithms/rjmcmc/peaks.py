@@ -1,0 +1,205 @@
+"""Where in a frame's residual a forecast state may be: matched filter and Laplace fit.
+
+The answer is a Gaussian mixture (equations 21 and 22), one row of a table for each option. Two
+rows ignore the image, so that a dim or dark spot can be carried through.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trackbench.arrays import Array, Record
+from trackbench.compiled import inner
+from trackbench.models.spot_kernels import (
+    Canvas,
+    fill_gaussian,
+    residual_at,
+    spot_log_ratio,
+    spot_score,
+)
+
+from .guide import Forecast
+from .path import BRIGHTNESS, LIT, N_CHANNELS, X, Y
+from .prior import LOG_2PI, chance_in_view, is_allowed
+
+# The planes of the scratch space, and the rows and columns of the table of options.
+OPTIONS, WEIGHTED, HALF_FILTERED, SCORES = range(4)
+BLIND, DARK, FIRST_PEAK = range(3)
+MAX_PEAKS = 3
+N_OPTIONS = FIRST_PEAK + MAX_PEAKS
+MEAN, SD, WEIGHT = 0, N_CHANNELS, 2 * N_CHANNELS
+
+MAX_REACH = 10
+# A forecast this sharp, in spot widths, holds one peak at most and needs no search.
+SHARP = 0.45
+# A peak must read this share of the forecast brightness: the paper's threshold γ, but lower.
+THRESHOLD = 0.25
+# Peaks this many nats under the best are not worth a fit.
+MARGIN = 5.0
+NEWTON_STEPS = 2
+MAX_LOG_WEIGHT = 600.0
+
+
+def search_space(radius: int) -> Array:
+    side = 2 * (MAX_REACH + radius) + 1
+    return np.zeros((4, side, side))
+
+
+@inner
+def _score_grid(
+    canvas: Canvas, search: Array, frame: int, ahead: Forecast, box: tuple[int, int, int, int]
+) -> None:
+    """The log posterior of the spot being at each pixel of the box, roughly (equation 18)."""
+    top, left, height, width = box
+    radius = min(canvas.radius, math.ceil(2 * canvas.sigma))
+    taps, n_taps = search[OPTIONS, N_OPTIONS], 2 * radius + 1
+    fill_gaussian(taps, n_taps, float(-radius), canvas.sigma, 1.0)
+    weighted, half, scores = search[WEIGHTED], search[HALF_FILTERED], search[SCORES]
+    for i in range(height + 2 * radius):
+        row = top + i - radius
+        for j in range(width + 2 * radius):
+            column, weighted[i, j] = left + j - radius, 0.0
+            if 0 <= row < canvas.excess.shape[1] and 0 <= column < canvas.excess.shape[2]:
+                residual, variance = residual_at(canvas, frame, row, column)
+                weighted[i, j] = residual / variance
+        for j in range(width):
+            total = 0.0
+            for k in range(n_taps):
+                total += taps[k] * weighted[i, j + k]
+            half[i, j] = total
+    scale = canvas.fading[frame] * (1 - canvas.halo_share)
+    expected, spread = scale * ahead.mean[BRIGHTNESS], (scale * ahead.sd[BRIGHTNESS]) ** 2
+    # The true peak lies between pixels, which widens a sharp forecast.
+    firm_x, firm_y = 1 / (ahead.sd[X] ** 2 + 0.25), 1 / (ahead.sd[Y] ** 2 + 0.25)
+    for i in range(height):
+        for j in range(width):
+            correlation = 0.0
+            for k in range(n_taps):
+                correlation += taps[k] * half[i + k, j]
+            variance = residual_at(canvas, frame, top + i, left + j)[1]
+            energy = 1 / (4 * math.pi * canvas.sigma**2 * variance)
+            scores[i, j] = -math.inf
+            if correlation > THRESHOLD * expected * energy / (1 + spread * energy):
+                surplus = correlation - expected * energy
+                fit = expected * (correlation + surplus) + spread * surplus**2 / (
+                    1 + spread * energy
+                )
+                miss_x, miss_y = left + j - ahead.mean[X], top + i - ahead.mean[Y]
+                scores[i, j] = (fit - firm_x * miss_x**2 - firm_y * miss_y**2) / 2
+
+
+@inner
+def _list_peaks(search: Array, box: tuple[int, int, int, int]) -> int:
+    """Write the best local maxima of the scores into the table, best first; return how many."""
+    top, left, height, width = box
+    scores, peaks, count = search[SCORES], search[OPTIONS, FIRST_PEAK:], 0
+    for i in range(height):
+        for j in range(width):
+            score = scores[i, j]
+            if score == -math.inf or (count == MAX_PEAKS and score <= peaks[count - 1, WEIGHT]):
+                continue
+            highest = True
+            for row in range(max(i - 1, 0), min(i + 2, height)):
+                for column in range(max(j - 1, 0), min(j + 2, width)):
+                    highest &= scores[row, column] <= score
+            if highest:
+                count = min(count + 1, MAX_PEAKS)
+                rank = count - 1
+                while rank > 0 and peaks[rank - 1, WEIGHT] < score:
+                    for column in range(WEIGHT + 1):
+                        peaks[rank, column] = peaks[rank - 1, column]
+                    rank -= 1
+                peaks[rank, X], peaks[rank, Y], peaks[rank, WEIGHT] = left + j, top + i, score
+    while count > 1 and peaks[count - 1, WEIGHT] < peaks[0, WEIGHT] - MARGIN:
+        count -= 1
+    return count
+
+
+@inner
+def _fit_peak(canvas: Canvas, law: Record, frame: int, ahead: Forecast, peak: Array) -> None:
+    """Climb to the posterior mode, and weigh it by Laplace's evidence (equations 30 and 31)."""
+    peak[BRIGHTNESS], peak[WEIGHT] = max(ahead.mean[BRIGHTNESS], 0.1 * law.brightness_mean), 0.0
+    for _ in range(NEWTON_STEPS + (ahead.sd[BRIGHTNESS] > 0.2 * ahead.mean[BRIGHTNESS])):
+        score = spot_score(canvas, frame, peak[X], peak[Y], peak[BRIGHTNESS])
+        for channel in range(N_CHANNELS):
+            firmness = 1 / ahead.sd[channel] ** 2
+            slope = score.gradient[channel] + firmness * (ahead.mean[channel] - peak[channel])
+            variance = 1 / (score.information[channel] + firmness)
+            if channel == BRIGHTNESS:
+                peak[channel] += max(variance * slope, -0.7 * peak[channel])
+            else:
+                peak[channel] += min(max(variance * slope, -0.6 * canvas.sigma), 0.6 * canvas.sigma)
+            peak[SD + channel] = math.sqrt(variance)
+    if is_allowed(law, peak[X], peak[Y], peak[BRIGHTNESS]):
+        log_weight = spot_log_ratio(canvas, frame, peak[X], peak[Y], peak[BRIGHTNESS])
+        volume = 1 - law.blink
+        for channel in range(N_CHANNELS):
+            log_weight -= 0.5 * ((peak[channel] - ahead.mean[channel]) / ahead.sd[channel]) ** 2
+            volume *= peak[SD + channel] / ahead.sd[channel]
+        peak[WEIGHT] = volume * math.exp(min(log_weight, MAX_LOG_WEIGHT))
+
+
+@inner
+def survey(
+    canvas: Canvas, law: Record, search: Array, frame: int, ahead: Forecast
+) -> tuple[float, float]:
+    """Fill the table of options. Return the likelihood ratio of the peaks, and of all options."""
+    options, (x, y, brightness) = search[OPTIONS], ahead.mean
+    count = 1
+    if max(ahead.sd[X], ahead.sd[Y]) < SHARP * canvas.sigma:
+        options[FIRST_PEAK, X], options[FIRST_PEAK, Y] = x, y
+    else:
+        across, down = min(3 * ahead.sd[X] + 0.5, MAX_REACH), min(3 * ahead.sd[Y] + 0.5, MAX_REACH)
+        top, left = max(math.ceil(y - down), 0), max(math.ceil(x - across), 0)
+        height = min(math.floor(y + down) + 1, canvas.excess.shape[1]) - top
+        width = min(math.floor(x + across) + 1, canvas.excess.shape[2]) - left
+        count = 0
+        if height > 0 and width > 0:
+            _score_grid(canvas, search, frame, ahead, (top, left, height, width))
+            count = _list_peaks(search, (top, left, height, width))
+    in_peaks = 0.0
+    for row in range(FIRST_PEAK, N_OPTIONS):
+        options[row, WEIGHT] = 0.0
+        if row < FIRST_PEAK + count:
+            _fit_peak(canvas, law, frame, ahead, options[row])
+            in_peaks += options[row, WEIGHT]
+    in_view = 1.0
+    for axis in range(Y + 1):
+        in_view *= chance_in_view(law, axis, ahead.mean[axis], ahead.sd[axis]) ** 2
+    at_mean = math.exp(min(spot_log_ratio(canvas, frame, x, y, max(brightness, 0.0)), 0.0))
+    options[BLIND, WEIGHT] = 0.01 * in_peaks + 0.3 * in_view * at_mean + 1e-4
+    options[DARK, WEIGHT] = law.blink * (in_view + 1e-2)
+    for row in range(FIRST_PEAK):
+        for channel in range(N_CHANNELS):
+            options[row, MEAN + channel] = ahead.mean[channel]
+            options[row, SD + channel] = ahead.sd[channel]
+    return in_peaks, in_peaks + options[BLIND, WEIGHT] + options[DARK, WEIGHT]
+
+
+@inner
+def propose_state(
+    options: Array, total: float, point: Array, draw: bool, rng: np.random.Generator
+) -> float:
+    """A state's log density, summed over all options. With `draw`, the state is first drawn."""
+    if draw:
+        chosen, left = BLIND, rng.random() * total
+        for row in range(N_OPTIONS):
+            if 0 <= left < options[row, WEIGHT]:
+                chosen = row
+            left -= options[row, WEIGHT]
+        point[LIT] = chosen != DARK
+        for channel in range(N_CHANNELS):
+            noise = options[chosen, SD + channel] * rng.standard_normal()
+            point[channel] = options[chosen, MEAN + channel] + noise
+    density = 1e-300
+    for row in range(N_OPTIONS):
+        if options[row, WEIGHT] > 0 and (row == DARK) == (point[LIT] == 0):
+            squares, share = 0.0, options[row, WEIGHT] / total
+            for channel in range(N_CHANNELS):
+                sd = options[row, SD + channel]
+                squares += ((point[channel] - options[row, MEAN + channel]) / sd) ** 2
+                share /= sd
+            density += share * math.exp(-squares / 2)
+    return math.log(density) - N_CHANNELS * LOG_2PI / 2
