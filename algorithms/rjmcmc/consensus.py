@@ -1,0 +1,122 @@
+"""One set of tracks from many posterior samples.
+
+Samples share no labels, so their states are first gathered into spots: each sample is matched to
+the running means, frame by frame. A spot is reported if most samples hold it, at its mean, which
+has less error than any one sample. Spots are then linked as most samples link them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from trackbench.arrays import Array
+from trackbench.assignment import best_matching
+from trackbench.data import Tracks
+
+from .path import BRIGHTNESS, LIT
+from .store import Sample
+
+LEAST_EXISTENCE = 0.5
+LEAST_LINK_PROBABILITY = 0.25
+# Velocities tell apart two spots that coincide. They may cost up to this share of the gate.
+VELOCITY_SHARE = 0.3
+_RIVALS = 4
+
+# The sums kept for each spot.
+_COUNT, _FRAME, _BRIGHTNESS, _LIT = range(4)
+_POSITION, _VELOCITY, _SQUARES = slice(4, 6), slice(6, 8), slice(8, 10)
+
+
+def _describe(sample: Sample) -> tuple[Array, Array]:
+    """The sample's states as rows to be summed, and the rows that have a successor."""
+    position, tracks = sample.points[:, :2], sample.tracks
+    linked = np.flatnonzero(tracks[:-1] == tracks[1:])
+    earlier, later = np.arange(len(tracks)), np.arange(len(tracks))
+    later[linked] += 1
+    earlier[linked + 1] -= 1
+    velocity = (position[later] - position[earlier]) / np.maximum(later - earlier, 1)[:, None]
+    light = sample.points[:, [BRIGHTNESS, LIT]]
+    ones = np.ones(len(tracks))
+    return np.column_stack([ones, sample.frames, light, position, velocity, position**2]), linked
+
+
+def _match(rows: Array, sums: Array, gate: float) -> Array:
+    """Each row's spot, or -1."""
+    spot_of = np.full(len(rows), -1)
+    if not len(rows) or not len(sums):
+        return spot_of
+    means = sums / sums[:, [_COUNT]]
+
+    def places(table: Array) -> Array:
+        return np.column_stack([table[:, _POSITION], 2 * gate * table[:, _FRAME]])
+
+    tree = KDTree(places(means), balanced_tree=False, compact_nodes=False)
+    distances, spots = tree.query(places(rows), k=_RIVALS, distance_upper_bound=gate)
+    row, rank = np.nonzero(np.isfinite(distances))
+    spot = spots[row, rank]
+    turns = np.sum((rows[row, _VELOCITY] - means[spot, _VELOCITY]) ** 2, axis=1)
+    cost = distances[row, rank] ** 2 + np.minimum(turns / 2, VELOCITY_SHARE * gate**2)
+    # A spot that many samples hold has the stronger claim, or strays would split it in two.
+    claim = 0.1 + sums[spot, _COUNT] / sums[:, _COUNT].max()
+    chosen = best_matching(row, spot, claim * ((1 + VELOCITY_SHARE) * gate**2 - cost))
+    spot_of[row[chosen]] = spot[chosen]
+    return spot_of
+
+
+def _gather(samples: list[Sample], gate: float) -> tuple[Array, Array]:
+    """Each spot's sums, and every sample's links as pairs of spots."""
+    sums, links = np.empty((0, _SQUARES.stop)), []
+    for sample in samples:
+        rows, linked = _describe(sample)
+        spot_of = _match(rows, sums, gate)
+        fresh = spot_of < 0
+        spot_of[fresh] = len(sums) + np.arange(fresh.sum())
+        sums = np.vstack([sums, np.zeros_like(rows[fresh])])
+        sums[spot_of] += rows
+        links.append(np.stack([spot_of[linked], spot_of[linked + 1]]))
+    return sums, np.hstack(links)
+
+
+def consensus(samples: list[Sample], gate: float) -> Tracks:
+    """States within `gate` pixels of each other may be the same spot."""
+    sums, links = _gather(samples, gate)
+    existence = sums[:, _COUNT] / len(samples)
+    kept = existence > LEAST_EXISTENCE
+    if not kept.any():
+        sums, links, existence, kept = sums[:0], links[:, :0], existence[:0], kept[:0]
+    links = links[:, kept[links].all(axis=0)]
+    codes, votes = np.unique(links[0] * len(sums) + links[1], return_counts=True)
+    earlier, later = np.divmod(codes, max(len(sums), 1))
+    chosen = best_matching(earlier, later, votes * (votes > LEAST_LINK_PROBABILITY * len(samples)))
+    graph = coo_array((votes[chosen], (earlier[chosen], later[chosen])), shape=(len(sums),) * 2)
+    track_of = connected_components(graph, directed=False)[1]
+    link_probability = np.full(len(sums), np.nan)
+    link_probability[later[chosen]] = votes[chosen] / len(samples)
+    means = sums / sums[:, [_COUNT]]
+    sd = np.sqrt(np.maximum(means[:, _SQUARES] - means[:, _POSITION] ** 2, 0))
+    spots = Tracks(
+        frame=np.round(means[:, _FRAME]),
+        track_id=track_of,
+        position=means[:, _POSITION],
+        columns={
+            "existence": existence,
+            "x_sd": sd[:, 0],
+            "y_sd": sd[:, 1],
+            "brightness": means[:, _BRIGHTNESS],
+            "lit": means[:, _LIT],
+            "link_probability": link_probability,
+        },
+    ).take(kept)
+    return _numbered_by_birth(spots)
+
+
+def _numbered_by_birth(tracks: Tracks) -> Tracks:
+    tracks = tracks.take(np.argsort(tracks.frame, kind="stable"))
+    _, first_rows, index = np.unique(tracks.track_id, return_index=True, return_inverse=True)
+    renumbered = replace(tracks, track_id=np.argsort(np.argsort(first_rows))[index])
+    return renumbered.take(np.lexsort((renumbered.track_id, renumbered.frame)))

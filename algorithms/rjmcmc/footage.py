@@ -1,0 +1,68 @@
+"""The prepared movie that all chains share, and the batched work that JAX does on it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.batched import jax, jnp, pad_rows, padded_size, shareable_zeros
+from trackbench.data import Movie
+from trackbench.models.spot_kernels import Canvas, blank_canvas
+from trackbench.models.spot_likelihood import Optics, pixel_log_ratio, spot_score
+from trackbench.models.spots import IGNORED_VARIANCE, SpotImaging
+
+from .path import BRIGHTNESS, N_CHANNELS
+
+_LARGEST_BATCH = 4096
+
+
+class Footage:
+    def __init__(self, movie: Movie, imaging: SpotImaging) -> None:
+        self.imaging, self.optics = imaging, Optics.of(imaging)
+        self.shape = (movie.n_frames, *movie.shape)
+        self.excess, self.variance = shareable_zeros(self.shape), shareable_zeros(self.shape)
+        self.n_counted = np.zeros(movie.n_frames)
+        for frame, image in enumerate(movie):
+            self.excess[frame], self.variance[frame] = imaging.prepare(image, frame)
+            self.n_counted[frame] = np.count_nonzero(self.variance[frame] < IGNORED_VARIANCE / 2)
+        self.fading = imaging.fading(np.arange(movie.n_frames))
+        self._on_device = jax.device_put((self.excess, self.variance))
+
+    def new_canvas(self) -> Canvas:
+        canvas = blank_canvas(self.imaging, self.excess, self.variance)
+        return canvas._replace(light=shareable_zeros(self.shape))
+
+    def score(self, frames: Array, states: Array) -> Array:
+        """Gradient and information of each state's likelihood, as if it were the only spot."""
+        spots = states[:, :N_CHANNELS].astype(np.float32)
+        spots[:, BRIGHTNESS] = np.maximum(spots[:, BRIGHTNESS], 0) * self.fading[frames]
+        size = min(padded_size(len(frames), smallest=256), _LARGEST_BATCH)
+        batches = [
+            spot_score(
+                self.optics,
+                *self._on_device,
+                pad_rows(frames[start : start + size].astype(np.int32), size),
+                pad_rows(spots[start : start + size], size),
+            )
+            for start in range(0, len(frames), size)
+        ]
+        scores = np.concatenate(batches, axis=1, dtype=float)[:, : len(frames)].copy()
+        scores[:, :, BRIGHTNESS] *= [self.fading[frames], self.fading[frames] ** 2]
+        return scores
+
+    def log_likelihood(self, canvas: Canvas) -> float:
+        """Equation 8, over the likelihood of no spots with the background and noise first told."""
+        frames = (canvas.light, canvas.level, canvas.noise_scale)
+        sums = np.asarray(_frame_sums(self.optics, *self._on_device, *frames), dtype=float)
+        return float(np.sum(sums - self.n_counted * np.log(canvas.noise_scale) / 2))
+
+
+@jax.jit
+def _frame_sums(optics: Optics, *frames: jax.Array) -> jax.Array:
+    def one(frame: tuple[jax.Array, ...]) -> jax.Array:
+        excess, variance, light, level, scale = frame
+        spots = pixel_log_ratio(optics, light, excess - level, variance * scale)
+        background = (excess**2 - (excess - level) ** 2 / scale) / (2 * variance)
+        return jnp.sum(spots + background)
+
+    return jax.lax.map(one, frames)

@@ -1,0 +1,78 @@
+"""Where to try births: a map of the evidence for a spot, gathered over several frames.
+
+One frame of a dim spot looks like noise, but noise does not recur nearby in the frames around it.
+The map comes from the movie and not from the current tracks, so a move may use it freely.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from trackbench.arrays import Array
+from trackbench.batched import jax, jnp
+from trackbench.models.spot_kernels import Canvas
+from trackbench.models.spot_likelihood import Optics, matched_filter
+
+from .chain import Seeds
+from .jumps import SEED_CELL
+from .parameters import Prior, step_sd
+
+FRAMES_EACH_WAY = 2
+# One frame counts for no more than this, so that a bright spot does not vouch for its neighbours.
+STRONGEST_LOG_RATIO = 12.0
+# A cell with this likelihood ratio is tried half as often as one that surely holds a spot.
+EVEN_ODDS = 300.0
+# Every cell keeps some chance, so that any track can be born and can die.
+LEAST_WEIGHT = 1e-4
+
+
+@jax.jit
+def _cell_ratios(
+    optics: Optics, excess: jax.Array, variance: jax.Array, mean: float, sd: float
+) -> jax.Array:
+    """The likelihood ratio of a spot of brightness N(mean, sd²) somewhere in each cell."""
+    correlation, energy = matched_filter(optics, excess, variance)
+    surplus, widening = correlation - mean * energy, 1 + sd**2 * energy
+    fit = mean * (correlation + surplus) + sd**2 * surplus**2 / widening
+    # A broad prior on brightness must not turn a dip into a spot.
+    log_ratio = jnp.where(correlation > 0, fit / 2, -(mean**2) * energy / (2 * widening))
+    ratio = jnp.exp(jnp.minimum(log_ratio, STRONGEST_LOG_RATIO)) / jnp.sqrt(widening)
+    ratio = jnp.pad(ratio, [(0, -size % SEED_CELL) for size in ratio.shape])
+    return ratio.reshape(len(ratio) // SEED_CELL, SEED_CELL, -1, SEED_CELL).mean((1, 3))
+
+
+def _support(ratios: Array, survival: float, spread: float) -> Array:
+    """How strongly the frames before each cell suggest a target arriving in it."""
+    support = np.ones_like(ratios)
+    for _ in range(FRAMES_EACH_WAY):
+        arriving = np.minimum(ratios[:-1] * support[:-1], EVEN_ODDS)
+        arriving = gaussian_filter(arriving, spread, axes=(1, 2), truncate=2.5)
+        support[1:] = 1 - survival + survival * arriving
+    return support
+
+
+def find_seeds(optics: Optics, canvas: Canvas, prior: Prior) -> tuple[Seeds, float]:
+    """The map, and about how many cells in it look like a spot."""
+    law = prior.law[0]
+    mean, sd = law["brightness_mean"], np.hypot(law["brightness_sd"], law["brightness_step_sd"])
+    ratios = np.stack(
+        [
+            _cell_ratios(
+                optics,
+                canvas.excess[frame] - np.float32(canvas.level[frame]),
+                canvas.variance[frame] * np.float32(canvas.noise_scale[frame]),
+                float(mean * fading),
+                float(sd * fading),
+            )
+            for frame, fading in enumerate(canvas.fading)
+        ]
+    )
+    survival, spread = min(law["survival"], 0.9), max(step_sd(prior) / SEED_CELL, 0.4)
+    odds = ratios * _support(ratios, survival, spread)
+    odds *= _support(ratios[::-1], survival, spread)[::-1]
+    # Nor may the frames around vouch for a cell that shows nothing itself.
+    weights = (odds / (odds + EVEN_ODDS) * np.minimum(ratios, 1)).astype(float) + LEAST_WEIGHT
+    total = weights.sum()
+    weights /= total
+    return Seeds(weights, np.cumsum(weights)), float(total)

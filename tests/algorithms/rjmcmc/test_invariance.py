@@ -1,0 +1,245 @@
+"""Every move leaves the posterior unchanged: a joint-distribution test (Geweke, 2004).
+
+Tracks and a movie drawn from the model are an exact posterior sample. After a correct move they
+still are, so no statistic may drift on average. The movies are tiny and crowded: most spots overlap.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from trackbench.algorithms.rjmcmc import learning
+from trackbench.algorithms.rjmcmc.chain import ACCEPTED, Move
+from trackbench.algorithms.rjmcmc.footage import Footage
+from trackbench.algorithms.rjmcmc.gradient import gradient_move
+from trackbench.algorithms.rjmcmc.sampler import Sampler
+from trackbench.algorithms.rjmcmc.store import Sample, new_store, sample_of
+from trackbench.algorithms.rjmcmc.sweep import Effort, sweep
+from trackbench.data import Movie
+from trackbench.models.model import Model, Region
+from trackbench.models.motion import ConstantVelocity, Diffusion
+from trackbench.models.population import BirthSite, Population
+from trackbench.models.spots import Brightness, Psf, SpotImaging
+
+N_FRAMES, SHAPE = 12, (8, 10)
+REGION = Region.of_image(SHAPE)
+Z_LIMIT = 4.0
+
+MODELS = {
+    "paper": Model(
+        REGION,
+        ConstantVelocity((0.1, 0.25)),
+        Population(0.85, 0.2, 1.5, 0.6, (BirthSite(0.5, (4.0, 3.0), 1.5, 0.4, (0.4, 0.0)),)),
+        SpotImaging(Psf(1.0), Brightness(mean=9.0, sd=1.5, step_sd=0.8)),
+    ),
+    "microscope": Model(
+        REGION,
+        Diffusion(0.6),
+        Population(0.85, birth_rate=0.7, initial_count=2.0),
+        SpotImaging(
+            Psf(0.9, halo_share=0.2, halo_sigma=2.0),
+            Brightness(mean=40.0, sd=12.0, step_sd=9.0, persistence=0.6, floor=20.0, blink=0.15),
+            background=10.0,
+            noise_variance=14.0,
+            gain=2.0,
+            bleaching=0.03,
+        ),
+    ),
+}
+MODELS["mixed motion"] = replace(
+    MODELS["paper"], motion=ConstantVelocity((0.1, 0.1), True, diffusion=0.2, persistence=0.7)
+)
+
+EFFORTS = {
+    "birth and death": (Effort(births_and_deaths=150), [Move.BIRTH, Move.DEATH]),
+    "multi-step": (Effort(multi_steps=150), [Move.EXTENSION, Move.REDUCTION]),
+    "one-step": (Effort(one_steps=150), [Move.ONE_STEP_EXTENSION, Move.ONE_STEP_REDUCTION]),
+    "state": (Effort(state_moves=600), [Move.STATE]),
+    "bridge": (Effort(bridges=5000), [Move.BRIDGE]),
+    "redraw": (Effort(redraws=200), [Move.REDRAW]),
+    "refit": (Effort(refit_share=1.0), [Move.REFIT]),
+    "particle Gibbs": (Effort(particle_gibbs_share=1.0), [Move.PARTICLE_GIBBS]),
+    "gradient": (None, [Move.GRADIENT]),
+}
+
+
+def draw_tracks(model, rng):
+    """The generative model, written out on its own: velocities explicit, nothing integrated."""
+    law, (transition, noise) = model.imaging.brightness, model.motion.matrices()
+    values, vectors = np.linalg.eigh(noise)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    points, spans = [], []
+    for first in range(N_FRAMES):
+        for state in model.population.sample_births(first, REGION, rng):
+            frame, brightness = first, rng.normal(law.mean, law.sd)
+            while frame < N_FRAMES and REGION.contains(state[:2]) and brightness > law.floor:
+                points.append([*state[:2], brightness, rng.random() >= law.blink])
+                frame += 1
+                if rng.random() >= model.population.survival:
+                    break
+                state = transition @ state + root @ rng.normal(size=4)
+                brightness = law.sample(brightness, rng)
+            if frame > first:
+                spans.append([first, frame])
+    return Sample(np.array(points).reshape(-1, 4), np.array(spans, np.int64).reshape(-1, 2))
+
+
+def light_of(sample, imaging):
+    totals = sample.points[:, 2] * sample.points[:, 3] * imaging.fading(sample.frames)
+    shown = [sample.frames == frame for frame in range(N_FRAMES)]
+    return [imaging.psf.render(sample.points[now, :2], totals[now], SHAPE) for now in shown]
+
+
+@cache
+def draw_world(name, seed):
+    model, rng = MODELS[name], np.random.default_rng(seed)
+    sample = draw_tracks(model, rng)
+    frames = [model.imaging.sample(light, rng) for light in light_of(sample, model.imaging)]
+    footage = Footage(Movie.from_array(np.array(frames)), model.imaging)
+    return sample, footage, Sampler(footage, model, rng).look_for_spots()[0]
+
+
+def sampler_at_truth(name, seed):
+    sample, footage, seeds = draw_world(name, seed)
+    rng = np.random.default_rng([seed, 1])
+    sampler = Sampler(footage, MODELS[name], rng, n_particles=5, start=sample)
+    sampler.chain = sampler.chain._replace(store=new_store(sample, footage.shape, 150))
+    return sampler, seeds
+
+
+def statistics(sampler):
+    sample = sample_of(sampler.chain.store)
+    same = sample.tracks[1:] == sample.tracks[:-1]
+    steps = np.diff(sample.points, axis=0)[same]
+    turns = np.diff(sample.points[:, :2], 2, axis=0)[same[1:] & same[:-1]]
+    likelihood = sampler.footage.log_likelihood(sampler.chain.canvas)
+    return [
+        likelihood,
+        sampler.log_density(sample) - likelihood,
+        len(sample.spans),
+        len(sample.points),
+        np.sum(sample.spans[:, 1] - sample.spans[:, 0] == 1),
+        *sample.spans.sum(axis=0),
+        *sample.points.sum(axis=0),
+        *np.sum(sample.points[:, :3] ** 2, axis=0),
+        *np.sum(steps[:, :3] ** 2, axis=0),
+        np.sum(turns**2),
+    ]
+
+
+def z_scores(changes):
+    changes = np.round(changes, 3)
+    return changes.mean(0) / np.maximum(stats.sem(changes), 1e-9)
+
+
+def drift(name, move, n_worlds, tamper=lambda seeds: seeds):
+    """The largest z-score of a statistic's change, and the fewest acceptances of a direction."""
+    effort, directions = EFFORTS[move]
+    changes, counts = [], 0
+    for seed in range(n_worlds):
+        sampler, seeds = sampler_at_truth(name, seed)
+        before = statistics(sampler)
+        if effort is None:
+            for _ in range(3):
+                gradient_move(sampler.chain, sampler.footage.score, sampler.rng)
+        else:
+            sweep(sampler.chain, tamper(seeds), sampler.particles, 3.0, effort, 4, sampler.rng)
+        changes.append(np.subtract(statistics(sampler), before))
+        counts += sampler.chain.counts
+    return np.abs(z_scores(changes)).max(), counts[directions, ACCEPTED].min()
+
+
+@pytest.mark.parametrize("move", EFFORTS)
+@pytest.mark.parametrize(
+    ("name", "n_worlds"),
+    [("paper", 150), ("microscope", 150)]
+    + [pytest.param(name, 2500, marks=pytest.mark.slow) for name in MODELS],
+)
+def test_the_move_leaves_the_posterior_unchanged(name, n_worlds, move):
+    z_score, n_accepted = drift(name, move, n_worlds)
+    assert n_accepted > n_worlds
+    assert z_score < Z_LIMIT
+
+
+def test_the_check_fails_without_the_hastings_factor_of_the_seed():
+    def forget_the_chance_of_the_cell(seeds):
+        return seeds._replace(probability=np.ones_like(seeds.probability))
+
+    assert drift("paper", "birth and death", 150, forget_the_chance_of_the_cell)[0] > 2 * Z_LIMIT
+
+
+def test_the_painted_light_stays_that_of_the_tracks():
+    sampler, seeds = sampler_at_truth("microscope", 0)
+    sampler.tune(30.0)
+    for _ in range(20):
+        sample = sampler.step(seeds, 5)
+    expected = light_of(sample, MODELS["microscope"].imaging)
+    np.testing.assert_allclose(sampler.chain.canvas.light, expected, atol=1e-3)
+
+
+def two_tracks(*spans):
+    """Twins on one spot, so that only their spans tell them apart."""
+    n_states = sum(stop - first for first, stop in spans)
+    return Sample(np.tile([4.0, 4.0, 9.0, 1.0], (n_states, 1)), np.array(spans, np.int64))
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        pytest.param([(0, 2), (1, 4)], [(0, 1), (1, 2), (1, 4)], id="cut"),
+        pytest.param([(0, 2), (2, 4)], [(0, 4)], id="merge"),
+        pytest.param([(0, 3), (1, 4)], [(0, 4), (1, 3)], id="swap descendants"),
+        pytest.param([(0, 2), (1, 4)], [(0, 4), (1, 2)], id="take a newborn, or steal"),
+    ],
+)
+def test_the_state_move_makes_each_change_of_figure_2(before, after):
+    _, footage, seeds = draw_world("paper", 0)
+    start, rng, reached = two_tracks(*before), np.random.default_rng(0), set()
+    for _ in range(400):
+        sampler = Sampler(footage, MODELS["paper"], rng, start=start)
+        for _ in range(500):
+            sweep(sampler.chain, seeds, sampler.particles, 3.0, Effort(state_moves=1), 1, rng)
+            if sampler.chain.counts[Move.STATE, ACCEPTED]:
+                break
+        reached.add(tuple(sorted(map(tuple, sample_of(sampler.chain.store).spans.tolist()))))
+        if tuple(after) in reached:
+            break
+    assert tuple(after) in reached
+
+
+def test_learning_leaves_the_joint_distribution_unchanged():
+    """Parameters drawn from their prior must still follow it after tracks and a Gibbs update."""
+    base, changes = MODELS["paper"], []
+    footage = draw_world("paper", 0)[1]
+    names = ("survival", "acceleration_x", "brightness_step_sd", "birth_rate", "site1_x")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(learning, "LOG_SPREAD", 0.5)
+        for seed in range(400):
+            rng = np.random.default_rng(seed)
+            acceleration, step_sd, rate = rng.lognormal(np.log([0.1, 0.8, 0.2]), 0.5)
+            survival, x = rng.random(), rng.normal(4.0, 10.0)
+            site = replace(base.population.sites[0], position=(x, 3.0))
+            model = Model(
+                REGION,
+                ConstantVelocity((acceleration, 0.25)),
+                replace(base.population, survival=survival, birth_rate=rate, sites=(site,)),
+                SpotImaging(Psf(1.0), replace(base.imaging.brightness, step_sd=step_sd)),
+            )
+            sampler = Sampler(footage, base, rng, learn=True)
+            by_name = {parameter.name: parameter for parameter in sampler.parameters}
+            chosen, drawn = (
+                [by_name[name] for name in names],
+                [survival, acceleration, step_sd, rate, x],
+            )
+            for parameter, value in zip(chosen, drawn, strict=True):
+                parameter.cell[0] = value
+            sample = draw_tracks(model, rng)
+            for _ in range(3):
+                learning.update_parameters(sampler.chain.prior, chosen, sample, rng)
+            after = np.array([parameter.cell[0] for parameter in chosen])
+            changes.append([*(after - drawn), *(after**2 - np.square(drawn))])
+    assert np.std(changes, axis=0).min() > 0
+    assert np.abs(z_scores(changes)).max() < Z_LIMIT
