@@ -27,6 +27,9 @@ PATCHES = 512
 CELLS = np.arange(-5, 6)
 # Wings are modelled when they would pass for a faint spot: this many standard errors of light.
 VISIBLE_WINGS = 1.5
+# Fitted positions make dim spots look narrow. Integrating them out by Laplace's method would add
+# 2 log sigma a spot; on simulated spots that were also selected by a threshold, less is unbiased.
+POSITION_CORRECTION = 1.4
 
 
 def _log_likelihood(values: Values, patches: Any) -> jax.Array:
@@ -38,8 +41,7 @@ def _log_likelihood(values: Values, patches: Any) -> jax.Array:
     overlap, energy = (shape * patches["z"]).sum((1, 2)), (shape**2).sum((1, 2))
     squares = (patches["z"] ** 2).sum((1, 2)) - overlap**2 / (energy + 1e-9)
     fit = -0.5 * len(CELLS) ** 2 * jnp.log1p(jnp.maximum(squares, 0))
-    # Fitted positions make dim spots look narrow. Laplace's method integrates them out instead.
-    return jnp.sum(patches["used"] * (fit + 2 * jnp.log(values["sigma"])))
+    return jnp.sum(patches["used"] * (fit + POSITION_CORRECTION * jnp.log(values["sigma"])))
 
 
 def _patches(fit: Fit, psf: Psf) -> dict[str, Array]:

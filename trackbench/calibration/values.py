@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,13 @@ from trackbench.settings import Settings, setting
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
 
+_TOPICS = {
+    "spots": "dark fwhm halo_share halo_fwhm mismatch",
+    "camera": "gain offset read_noise noise_inflation background background_spacing",
+    "light": "brightness brightness_sd brightness_floor brightness_persistence bleaching blink",
+    "motion": "motion step_sd velocity_sd velocity_persistence",
+    "numbers": "density survival",
+}
 _HEADER = """\
 # What trackbench measured in a movie. Lengths are in pixels, times in frames, and light in the
 # movie's own units. When this file is used, each value is fixed; null has it measured again.
@@ -74,17 +82,28 @@ class Calibration(Settings):
     def known(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def lines(self, fixed: frozenset[str] = frozenset()) -> list[str]:
-        """One line of YAML for each value, with its meaning."""
+    def summary(self, fixed: frozenset[str]) -> list[str]:
+        """The values to print, a line for each topic. A star marks those that are `fixed`."""
+        known = self.known()
+
+        def entry(name: str) -> str:
+            value = known[name]
+            short = f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else _as_yaml(value)
+            return f"{name}={short}{'*' if name in fixed else ''}"
+
+        lines = []
+        for topic, names in _TOPICS.items():
+            entries = "  ".join(entry(name) for name in names.split() if name in known)
+            lines += textwrap.wrap(f"{topic:<12}{entries}", 96, subsequent_indent=" " * 12)
+        return [*lines, "* as given"] if fixed else lines
+
+    def to_yaml(self) -> str:
+        """One line for each value, with its meaning."""
         lines = []
         for field in dataclasses.fields(self):
             entry = f"{field.name}: {_as_yaml(getattr(self, field.name))}"
-            note = " (fixed)" if field.name in fixed else ""
-            lines.append(f"{entry:<32} # {field.metadata['help']}{note}")
-        return lines
-
-    def to_yaml(self) -> str:
-        return _HEADER + "\n".join(self.lines()) + "\n"
+            lines.append(f"{entry:<32} # {field.metadata['help']}\n")
+        return _HEADER + "".join(lines)
 
 
 def _as_yaml(value: Any) -> str:

@@ -1,0 +1,148 @@
+"""Mean squared displacement, and a diffusion coefficient that position errors do not bias.
+
+On each axis, a random walk of step variance q seen with position error s² has
+MSD(τ) = q τ + 2 s². A tracker that smooths shortens the steps instead: the posterior mean has
+MSD(τ) = q τ - 2 s² (1 - ρ^τ), where s² = q ρ / (1 - ρ²). The two curves form one family, and q is
+read from the member that fits the first lags best.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import MISSED, Tracks
+
+FITTED_LAGS, SHOWN_LAGS = 4, 10
+FEWEST_WINDOWS = 10
+RESAMPLES = 400
+# A drift of its own for each frame needs this many tracks in it.
+CROWD = 20
+
+
+@dataclass(frozen=True, eq=False)
+class DiffusionEstimate:
+    """In pixels and frames.
+
+    `msd` and `fitted` are summed over the axes at each of `lags`, where `msd` is a mean of `pairs`
+    displacements. `low` and `high` bound a 95% interval over tracks; with one track they are NaN.
+    `position_error` is on one axis, and 0 for smoothed tracks. `drift` is the mean speed taken out.
+    """
+
+    lags: Array
+    msd: Array
+    pairs: Array
+    fitted: Array
+    coefficient: float
+    low: float
+    high: float
+    position_error: float
+    drift: float
+
+    @property
+    def exponent(self) -> float:
+        """The slope of log MSD against log lag at the longer lags: 1 for a walk, 2 for a run."""
+        late = (self.lags >= 3) & (self.pairs >= FEWEST_WINDOWS) & (self.msd > 0)
+        if late.sum() < 3:
+            return math.nan
+        return float(np.polyfit(np.log(self.lags[late]), np.log(self.msd[late]), 1)[0])
+
+
+def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
+    """None where the tracks have no identities, or too few points in a row."""
+    if "detection" in tracks.columns:
+        tracks = tracks.take(tracks.columns["detection"] != MISSED)
+    if not tracks.labelled or len(tracks) < FEWEST_WINDOWS:
+        return None
+    tracks, drift = _without_drift(tracks.take(np.lexsort((tracks.frame, tracks.track_id))))
+    squares = _squared_displacements(tracks)
+    # Every fitted lag uses the same starting points, or short tracks would bend the curve.
+    unbroken = np.cumprod(np.isfinite(squares[:, :FITTED_LAGS]), axis=1).astype(bool)
+    n_lags = int(np.sum(unbroken.sum(axis=0) >= FEWEST_WINDOWS))
+    if n_lags < 2:
+        return None
+    windows = unbroken[:, n_lags - 1]
+    curves = _resampled_curves(squares[windows, :n_lags], tracks.track_id[windows])
+    pairs = np.isfinite(squares).sum(axis=0)
+    lags = np.arange(1, np.flatnonzero(pairs)[-1] + 2)
+    shapes, errors = _family(lags)
+    slopes, members = _fit(curves, shapes[:, :n_lags])
+    n_axes = tracks.position.shape[1]
+    coefficients = slopes / (2 * n_axes)
+    several = len(np.unique(tracks.track_id[windows])) > 1
+    low, high = np.quantile(coefficients[1:], [0.025, 0.975]) if several else (math.nan,) * 2
+    return DiffusionEstimate(
+        lags=lags,
+        msd=np.nansum(squares, axis=0)[: len(lags)] / np.maximum(pairs[: len(lags)], 1),
+        pairs=pairs[: len(lags)],
+        fitted=slopes[0] * shapes[members[0]],
+        coefficient=float(coefficients[0]),
+        low=float(low),
+        high=float(high),
+        position_error=math.sqrt(slopes[0] / n_axes * errors[members[0]]),
+        drift=drift,
+    )
+
+
+def _without_drift(tracks: Tracks) -> tuple[Tracks, float]:
+    """Take out the step that all tracks share, where chance cannot explain it."""
+    earlier, later = tracks.links()
+    adjacent = tracks.frame[later] - tracks.frame[earlier] == 1
+    earlier, later = earlier[adjacent], later[adjacent]
+    steps = tracks.position[later] - tracks.position[earlier]
+    # What only a few tracks share may well be their own motion.
+    if len(np.unique(tracks.track_id[later])) < CROWD:
+        return tracks, 0.0
+    frames, index, counts = np.unique(tracks.frame[later], return_inverse=True, return_counts=True)
+    shared = np.column_stack([np.bincount(index, axis) for axis in steps.T]) / counts[:, None]
+    mean, variance = steps.mean(axis=0), steps.var(axis=0).sum()
+    wanders = np.mean(counts * np.sum((shared - mean) ** 2, axis=1)) > 2.5 * variance
+    if not (wanders and counts.min() >= CROWD):
+        if len(steps) * np.sum(mean**2) <= 9 * variance:
+            return tracks, 0.0
+        shared = np.tile(mean, (len(frames), 1))
+    path = np.vstack([np.zeros(len(mean)), np.cumsum(shared, axis=0)])
+    steady = tracks.position - path[np.searchsorted(frames, tracks.frame, side="right")]
+    return replace(tracks, position=steady), float(np.linalg.norm(shared, axis=1).mean())
+
+
+def _squared_displacements(tracks: Tracks) -> Array:
+    """From each point of sorted tracks to its own 1, 2, ... frames later; NaN where it has none."""
+    squares = np.full((len(tracks), SHOWN_LAGS), np.nan)
+    for ahead in range(1, min(SHOWN_LAGS + 1, len(tracks))):
+        lag = tracks.frame[ahead:] - tracks.frame[:-ahead]
+        same = tracks.track_id[ahead:] == tracks.track_id[:-ahead]
+        rows = np.flatnonzero(same & (lag <= SHOWN_LAGS))
+        moved = tracks.position[rows + ahead] - tracks.position[rows]
+        squares[rows, lag[rows] - 1] = np.sum(moved**2, axis=1)
+    return squares
+
+
+def _resampled_curves(squares: Array, track_id: Array) -> Array:
+    """The mean of `squares`, and after it the means of tracks drawn with replacement."""
+    _, track, counts = np.unique(track_id, return_inverse=True, return_counts=True)
+    sums = np.column_stack([*(np.bincount(track, lag) for lag in squares.T), counts])
+    rng = np.random.default_rng(0)
+    drawn = [sums[rng.integers(len(sums), size=len(sums))].sum(axis=0) for _ in range(RESAMPLES)]
+    totals = np.array([sums.sum(axis=0), *drawn])
+    return totals[:, :-1] / totals[:, -1:]
+
+
+def _family(lags: Array) -> tuple[Array, Array]:
+    """MSD / q for ever more smoothing and for ever more error, with each one's s² / q if raw."""
+    memory = np.linspace(0, 0.6, 241)[:, None]
+    smoothed = lags - 2 * memory * (1 - memory**lags) / (1 - memory**2)
+    errors = np.geomspace(1e-3, 1e3, 1200)
+    return np.vstack([smoothed, lags + 2 * errors[:, None]]), np.append(0 * memory, errors)
+
+
+def _fit(curves: Array, shapes: Array) -> tuple[Array, Array]:
+    """For each curve, the best multiple of any of `shapes`, and which shape that is."""
+    # The error of a mean squared displacement grows about as the lag to the power 3/2.
+    weight = np.arange(1.0, curves.shape[1] + 1) ** -3
+    overlap, energy = (curves * weight) @ shapes.T, shapes**2 @ weight
+    members = np.argmax(overlap**2 / energy, axis=1)
+    return overlap[np.arange(len(curves)), members] / energy[members], members

@@ -1,0 +1,121 @@
+"""All that follows the tracking of a user's movie: its calibration, fit check and diffusion."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from trackbench.analysis.diffusion import DiffusionEstimate, estimate_diffusion
+from trackbench.calibration.assemble import CalibratedModel
+from trackbench.data import Movie, Observations, Tracks
+from trackbench.models.spots import SpotImaging
+from trackbench.report.microscopy_figures import Units, fit_check_figure, msd_figure
+from trackbench.report.overlay import write_overlay
+
+# The ring around a target that has no spot width.
+BODY_RING = 6.0
+DIRECTED_EXPONENT, CONFINED_EXPONENT = 1.4, 0.6
+
+
+@dataclass
+class Review:
+    """Paragraphs and warnings for the user, and figures for metrics.json."""
+
+    paragraphs: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    metrics: dict[str, float | None] = field(default_factory=dict)
+
+    @property
+    def text(self) -> str:
+        return "\n\n".join(self.paragraphs)
+
+
+def review_movie(observations: Observations, tracks: Tracks, folder: Path) -> Review:
+    """Write calibration.yaml, fit_check.png, overlay.gif, msd.png and msd.csv, where each applies."""
+    movie, model, review = observations.movie, observations.model, Review()
+    if movie is None:
+        return review
+    inflation, radius = 1.0, BODY_RING
+    if isinstance(model, CalibratedModel):
+        review.paragraphs.append(save_calibration(model, folder))
+        inflation = model.calibration.noise_inflation or 1.0
+    if isinstance(model.imaging, SpotImaging):
+        _review_fit(review, movie, model.imaging, tracks, inflation, folder)
+        radius = 3 * model.imaging.psf.sigma
+    if estimate := estimate_diffusion(tracks):
+        _review_diffusion(review, estimate, Units.of(movie), folder)
+    elif len(tracks) and tracks.labelled:
+        review.paragraphs.append("Diffusion: the tracks are too few or too short to measure it.")
+    write_overlay(folder / "overlay.gif", movie, tracks, radius)
+    return review
+
+
+def save_calibration(model: CalibratedModel, folder: Path) -> str:
+    """Write calibration.yaml, and return the same values as a text to print."""
+    (folder / "calibration.yaml").write_text(model.calibration.to_yaml(), encoding="utf-8")
+    title = "Calibration, in pixels and frames (fix a value with scenario.calibration.KEY=VALUE)"
+    return "\n  ".join([title, *model.calibration.summary(model.given)])
+
+
+def _review_fit(
+    review: Review,
+    movie: Movie,
+    imaging: SpotImaging,
+    tracks: Tracks,
+    inflation: float,
+    folder: Path,
+) -> None:
+    from trackbench.analysis.fit_check import check_fit
+
+    check = check_fit(movie, imaging, tracks, inflation)
+    fit_check_figure(check).savefig(folder / "fit_check.png")
+    review.paragraphs.append(
+        f"Fit check: the residual is {check.residual_sd:.2f} times the camera's noise, and "
+        f"{check.structure:.2f} times at a spot's size.\n  {check.missed:.0%} of the clear spots "
+        f"have no track, and {check.unsupported:.0%} of the track points have no spot."
+    )
+    review.warnings += [
+        f"the residual is not noise: {complaint}; see fit_check.png"
+        for complaint in check.complaints()
+    ]
+    review.metrics |= {
+        "residual_sd": check.residual_sd,
+        "residual_structure": check.structure,
+        "missed_spots": check.missed,
+        "unsupported_points": check.unsupported,
+    }
+
+
+def _review_diffusion(
+    review: Review, estimate: DiffusionEstimate, units: Units, folder: Path
+) -> None:
+    msd_figure(estimate, units).savefig(folder / "msd.png")
+    table = {"lag": estimate.lags, "pairs": estimate.pairs, "msd_px2": estimate.msd}
+    if units.time == "s":
+        table["lag_s"] = estimate.lags * units.frame
+    if units.length == "µm":
+        table["msd_um2"] = estimate.msd * units.pixel**2
+    pd.DataFrame(table)[estimate.pairs > 0].to_csv(folder / "msd.csv", index=False)
+    physical = (units.length, units.time) == ("µm", "s")
+    in_um = estimate.coefficient * units.pixel**2 / units.frame
+    review.metrics["diffusion_px2_per_frame"] = estimate.coefficient
+    review.metrics["diffusion_um2_per_s"] = in_um if physical else None
+    lines = [f"Diffusion: D = {units.diffusion(estimate.coefficient)} {units.length}²/{units.time}"]
+    if not math.isnan(estimate.low):
+        lines[0] += f" (95%: {units.diffusion(estimate.low)} to {units.diffusion(estimate.high)})"
+    lines[0] += ", corrected for position error."
+    if estimate.drift:
+        speed = estimate.drift * units.pixel / units.frame
+        lines.append(f"A common drift of {speed:.2g} {units.length}/{units.time} was taken out.")
+    if estimate.exponent > DIRECTED_EXPONENT or estimate.exponent < CONFINED_EXPONENT:
+        kind = "directed" if estimate.exponent > 1 else "confined"
+        lines.append(
+            f"The MSD grows as the lag to the power {estimate.exponent:.1f}: the motion is "
+            f"{kind}, and D describes it poorly."
+        )
+    if not physical:
+        lines.append("For µm²/s, give scenario.pixel_size_um and scenario.frame_time_s.")
+    review.paragraphs.append("\n  ".join(lines))

@@ -1,0 +1,93 @@
+"""Pictures for a movie without truth: the fit check, displacements, and a look-alike."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from trackbench.analysis.diffusion import FITTED_LAGS, DiffusionEstimate
+from trackbench.data import Movie
+from trackbench.report.overlay import display_range
+from trackbench.runs.picture import BLUE, ORANGE, RED
+
+if TYPE_CHECKING:
+    from trackbench.analysis.fit_check import FitCheck
+
+
+class Units(NamedTuple):
+    """The size of a pixel and of a frame in the units named, which are physical where known."""
+
+    pixel: float
+    frame: float
+    length: str
+    time: str
+
+    @classmethod
+    def of(cls, movie: Movie) -> Units:
+        pixel, frame = movie.pixel_size_um, movie.frame_time_s
+        return cls(pixel or 1.0, frame or 1.0, "µm" if pixel else "px", "s" if frame else "frame")
+
+    def diffusion(self, coefficient: float) -> str:
+        return f"{coefficient * self.pixel**2 / self.frame:.3g}"
+
+
+def _panel_height(shape: tuple[int, ...], width: float) -> float:
+    return float(np.clip(width * shape[0] / shape[1], 1.5, 1.5 * width))
+
+
+def fit_check_figure(check: FitCheck) -> Figure:
+    figure = Figure((14, _panel_height(check.observed.shape, 4.2) + 1.3), 120, layout="compressed")
+    observed, rebuilt, residual = figure.subplots(1, 3, sharex=True, sharey=True)
+    low, high = display_range(check.observed)
+    observed.imshow(check.observed, "gray", vmin=low, vmax=high)
+    rebuilt.imshow(check.rebuilt, "gray", vmin=low, vmax=high)
+    reach = max(4.0, 3 * check.residual_sd)
+    image = residual.imshow(check.residual, "RdBu_r", vmin=-reach, vmax=reach)
+    figure.colorbar(image, ax=residual, label="in standard deviations of the camera's noise")
+    size = float(np.clip(1500 / max(check.observed.shape), 4, 14))
+    ring = {"markerfacecolor": "none", "markeredgewidth": size / 14, "scalex": False}
+    observed.plot(*check.tracked_positions.T, "o", color=ORANGE, ms=size, scaley=False, **ring)  # type: ignore[arg-type]
+    residual.plot(*check.missed_positions.T, "s", color="black", ms=size, scaley=False, **ring)  # type: ignore[arg-type]
+    observed.set(title=f"Frame {check.frame}, with tracked spots ringed", xlabel="x", ylabel="y")
+    rebuilt.set(title="Rebuilt from the tracks", xlabel="x")
+    residual.set(title="Residual, with clear spots that lack a track boxed", xlabel="x")
+    verdict = "The residual is not noise" if check.complaints() else "The residual is noise"
+    figure.suptitle(
+        f"{verdict}: {check.residual_sd:.2f} times the camera's in single pixels and "
+        f"{check.structure:.2f} at a spot's size; {check.missed:.0%} of clear spots lack a track",
+        fontweight="bold",
+    )
+    return figure
+
+
+def msd_figure(estimate: DiffusionEstimate, units: Units) -> Figure:
+    figure = Figure((6.4, 4.4), 120, layout="constrained")
+    axes = figure.add_subplot()
+    time, area = estimate.lags * units.frame, units.pixel**2
+    seen = estimate.pairs > 0
+    axes.plot(time[seen], estimate.msd[seen] * area, "o", color=BLUE, label="all tracks")
+    coefficient = f"D = {units.diffusion(estimate.coefficient)} {units.length}²/{units.time}"
+    fitted = f"{coefficient}, from the first {min(FITTED_LAGS, len(time))} lags"
+    axes.plot(time, estimate.fitted * area, color=RED, label=fitted)
+    axes.set(xlabel=f"Lag ({units.time})", ylabel=f"Mean squared displacement ({units.length}²)")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=units.time == "frame"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def side_by_side_figure(real: Movie, simulated: Movie) -> Figure:
+    """The first, middle and last frames of a movie over those of its look-alike."""
+    figure = Figure((12, 2 * _panel_height(real.shape, 3.8) + 0.8), 110, layout="compressed")
+    frames = (0, len(real) // 2, len(real) - 1)
+    low, high = display_range(np.stack([real[frame] for frame in frames]))
+    rows = zip(figure.subplots(2, 3), (real, simulated), ("Real", "Simulated"), strict=True)
+    for row, movie, name in rows:
+        for axes, frame in zip(row, frames, strict=True):
+            axes.imshow(movie[frame], "gray", vmin=low, vmax=high)
+            axes.set(title=f"{name}, frame {frame}", xticks=[], yticks=[])
+    return figure
