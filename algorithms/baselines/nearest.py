@@ -10,7 +10,7 @@ from trackbench.arrays import Array
 from trackbench.association import NONE
 from trackbench.association.linking import Linker
 from trackbench.association.links import first_of_track, join_detections
-from trackbench.association.points import credible_rows, points_of
+from trackbench.association.points import points_of
 from trackbench.data import Detections, Observations, Tracks
 
 
@@ -21,11 +21,10 @@ class Nearest(Linker):
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     def track(self, observations: Observations, seed: int) -> Tracks:
-        detections, sensor = points_of(observations)
-        limits = self.limits(observations, sensor)
-        rows = credible_rows(observations)
-        previous = _link(detections.take(rows), limits.max_speed, limits.max_gap)
-        return join_detections(detections, rows, first_of_track(previous), limits.min_length)
+        detections = points_of(observations)[0]
+        rows, max_speed, max_gap, min_length = self.limits(observations)
+        previous = _link(detections.take(rows), max_speed, max_gap)
+        return join_detections(detections, rows, first_of_track(previous), min_length)
 
 
 def _link(points: Detections, max_speed: float, max_gap: int) -> Array:

@@ -10,11 +10,11 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.association.linking import Limits, Linker
 from trackbench.association.links import join_detections
-from trackbench.association.points import busy_frames, credible_rows, points_of
+from trackbench.association.points import busy_frames, points_of
 from trackbench.data import AXES, Detections, Movie, Observations, Tracks
 from trackbench.detection import Detector
 from trackbench.errors import InputError
-from trackbench.models.scales import step_sd, typical_count, typical_speed
+from trackbench.models.scales import typical_count, typical_speed
 from trackbench.models.sensor import PointSensor
 from trackbench.models.spots import SpotImaging
 from trackbench.progress import progress
@@ -32,7 +32,7 @@ class Trackpy(Linker):
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     predict: bool | None = setting(
-        None, "Use the nearest track's velocity; null does where motion is mostly directed"
+        None, "Use the nearest track's velocity; null does where velocities are steady"
     )
     diameter: int | None = setting(
         None, "Odd width of locate's mask in pixels; null follows the spots", at_least=3
@@ -83,9 +83,9 @@ class Trackpy(Linker):
         expected = 0.9 * light * np.linalg.norm(imaging.psf.kernel()) / math.sqrt(variance)
         threshold = self.threshold
         if threshold is None:
-            # Halfway between noise and spot, moved by the odds against a spot.
-            odds = model.region.volume / (4 * math.pi * sigma**2) / typical_count(model, len(movie))
-            threshold = min(expected / 2 + math.log(odds / 4) / expected, 5.0, max(expected, 3.0))
+            # A line through the best thresholds on the built-in scenes of spots.
+            room = model.region.volume / (4 * math.pi * sigma**2) / typical_count(model, len(movie))
+            threshold = min(1.8 + 0.36 * expected + 0.15 * math.log(room / 100), 5.0)
 
         rows = [np.empty((0, 3))]
         for frame in progress(range(len(movie)), "locating"):
@@ -95,11 +95,10 @@ class Trackpy(Linker):
             spots = trackpy.locate(
                 image,
                 diameter,
-                separation=self.separation or 2 * sigma,
+                separation=self.separation or 2.5 * sigma,
                 noise_size=sigma,
                 smoothing_size=background_box,
                 threshold=noise_sd / 2,
-                percentile=64 if threshold < 3 else 80,
             )
             if len(spots):
                 found = spots[spots["signal"] > threshold * noise_sd][["x", "y"]].to_numpy()
@@ -115,17 +114,16 @@ class Trackpy(Linker):
         return replace(observations, detections=detections, model=replace(model, sensor=sensor))
 
     def _link(self, observations: Observations) -> Tracks:
-        detections, sensor = points_of(observations)
-        model, n_frames = observations.model, observations.n_frames
-        limits = self.limits(observations, sensor)
-        predict = self.predict
+        detections, model = points_of(observations)[0], observations.model
+        limits, predict = self.limits(observations), self.predict
         if predict is None:
-            predict = typical_speed(model, n_frames) > 0.8 * step_sd(
-                model, n_frames, sensor.noise_sd
-            )
-        rows = credible_rows(observations)
-        labels = _labels(detections.take(rows), n_frames, limits, predict)
-        return join_detections(detections, rows, labels, limits.min_length)
+            # A neighbour's velocity is worth borrowing only where velocities hardly change.
+            change = math.sqrt(model.motion.linearised().axis_matrices(0)[1][1, 1])
+            predict = change < 0.15 * typical_speed(model, observations.n_frames)
+        if predict and self.max_gap is None:
+            limits = limits._replace(max_gap=limits.max_gap + 1)
+        labels = _labels(detections.take(limits.rows), observations.n_frames, limits, predict)
+        return join_detections(detections, limits.rows, labels, limits.min_length)
 
 
 def _labels(points: Detections, n_frames: int, limits: Limits, predict: bool) -> Array:

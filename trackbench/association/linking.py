@@ -6,14 +6,25 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+from trackbench.arrays import Array
+from trackbench.association.points import credible_rows, points_of
 from trackbench.data import Observations
 from trackbench.models.scales import longest_gap, step_sd, typical_count
-from trackbench.models.sensor import PointSensor
 from trackbench.protocols import Reads
 from trackbench.settings import Settings, setting
 
+# The range in deviations of a step, and the shares of gaps left open, of open ends that take
+# clutter, and of tracks that are clutter.
+_RANGE_SDS = 3.5
+_OPEN_GAPS = 0.002
+_STRAY_LINKS = 0.35
+_FALSE_TRACKS = 0.01
+
 
 class Limits(NamedTuple):
+    """`rows` are the detections worth linking, in order of frame."""
+
+    rows: Array
     max_speed: float
     max_gap: int
     min_length: int
@@ -22,10 +33,6 @@ class Limits(NamedTuple):
 @dataclass(frozen=True)
 class Linker(Settings):
     reads: ClassVar[Reads] = "points"
-
-    # The default range in deviations of a step, and the share of gaps that may stay open.
-    range_sds: ClassVar[float] = 3.5
-    open_gaps: ClassVar[float] = 0.01
 
     max_speed: float | None = setting(
         None, "Longest step from a frame to the next; null follows the model", above=0
@@ -37,14 +44,18 @@ class Linker(Settings):
         None, "Fewest detections in a track; null follows the clutter", at_least=1
     )
 
-    def limits(self, observations: Observations, sensor: PointSensor) -> Limits:
+    def limits(self, observations: Observations) -> Limits:
         model, n_frames = observations.model, observations.n_frames
-        max_speed = self.max_speed or self.range_sds * step_sd(model, n_frames, sensor.noise_sd)
-        max_gap = self.max_gap or longest_gap(sensor, self.open_gaps)
-        # Tracks must be long enough that chains of clutter are rare beside targets.
+        sensor, (rows, clutter_rate) = points_of(observations)[1], credible_rows(observations)
+        max_speed = self.max_speed or _RANGE_SDS * step_sd(model, n_frames, sensor.noise_sd)
         n_axes = len(model.region.low)
-        chance = sensor.clutter_rate * max_gap * (2 * max_speed) ** n_axes / model.region.volume
-        false_share = sensor.clutter_rate / typical_count(model, n_frames)
-        further = math.log(0.002 / max(false_share, 0.002)) / math.log(min(chance + 1e-9, 0.3))
-        min_length = self.min_length or min(max(1 + math.ceil(further), 2), max(n_frames // 3, 2))
-        return Limits(max_speed, max_gap, min_length)
+        in_range = math.pi * (4 / 3 if n_axes == 3 else 1) * max_speed**n_axes
+        # The chance that an open end meets clutter in one frame limits how long it may wait.
+        chance = max(clutter_rate * in_range / model.region.volume, 1e-9)
+        patience = max(2, round(_STRAY_LINKS / chance))
+        max_gap = self.max_gap or min(longest_gap(sensor, _OPEN_GAPS), patience)
+        # Tracks must be long enough that chains of clutter are rare beside targets.
+        false_share = max(clutter_rate / typical_count(model, n_frames), _FALSE_TRACKS)
+        further = math.log(_FALSE_TRACKS / false_share) / math.log(min(chance * max_gap, 0.35))
+        shortest = max(2, min(1 + math.ceil(further), n_frames // 3))
+        return Limits(rows, max_speed, max_gap, self.min_length or shortest)

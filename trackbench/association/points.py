@@ -24,15 +24,19 @@ def points_of(observations: Observations) -> tuple[Detections, PointSensor]:
     return detections, sensor
 
 
-def credible_rows(observations: Observations) -> Array:
-    """Rows of the detections in order of frame, less those that look like clutter."""
+def credible_rows(observations: Observations) -> tuple[Array, float]:
+    """Rows of the detections in order of frame, less those that look like clutter.
+
+    Also returns the clutter a frame that is left among them.
+    """
     detections, sensor = points_of(observations)
     rows = np.argsort(detections.frame, kind="stable")
-    if EVIDENCE not in detections.columns:
-        return rows
+    if EVIDENCE not in detections.columns or not sensor.clutter_rate:
+        return rows, sensor.clutter_rate
     targets = sensor.p_detect * typical_count(observations.model, observations.n_frames)
-    weight = targets * np.exp(detections.columns[EVIDENCE][rows])
-    return rows[weight >= _CREDIBLE_ODDS * sensor.clutter_rate]
+    odds = targets * np.exp(detections.columns[EVIDENCE][rows]) / sensor.clutter_rate
+    kept = odds >= _CREDIBLE_ODDS
+    return rows[kept], float(np.sum(1 / (1 + odds[kept]))) / observations.n_frames
 
 
 def busy_frames(frames: Array, max_gap: int, n_frames: int) -> list[tuple[int, slice]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.compiled import jit, kernel
+from trackbench.compiled import inner, kernel
 from trackbench.models.spot_kernels import Canvas, paint, spot_log_ratio, spot_score
 
 # Columns of a spot.
@@ -27,12 +27,12 @@ class Prior(NamedTuple):
     precision: float
 
 
-@kernel
+@inner
 def _paint(canvas: Canvas, spot: Array, sign: float) -> None:
     paint(canvas, 0, spot[X], spot[Y], sign * spot[BRIGHTNESS])
 
 
-@kernel
+@inner
 def _climb(canvas: Canvas, spot: Array, prior: Prior, steps: int) -> float:
     """Move an unpainted spot by Fisher scoring. Returns its log ratio with the prior's."""
     _, height, width = canvas.excess.shape
@@ -50,7 +50,7 @@ def _climb(canvas: Canvas, spot: Array, prior: Prior, steps: int) -> float:
     return spot_log_ratio(canvas, 0, spot[X], spot[Y], spot[BRIGHTNESS]) - surprise
 
 
-@kernel
+@inner
 def _fit_pair(canvas: Canvas, pair: Array, prior: Prior, rounds: int) -> float:
     """Fit two unpainted spots in turn. Returns their joint log ratio with the prior's."""
     for _ in range(rounds):
@@ -65,7 +65,7 @@ def _fit_pair(canvas: Canvas, pair: Array, prior: Prior, rounds: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _halve(canvas: Canvas, spot: Array, pair: Array, turn: int) -> None:
     angle = math.pi * turn / _SPLIT_ANGLES
     for side in range(2):
@@ -75,7 +75,7 @@ def _halve(canvas: Canvas, spot: Array, pair: Array, turn: int) -> None:
         pair[side, BRIGHTNESS] = 0.6 * spot[BRIGHTNESS]
 
 
-@kernel
+@inner
 def _splits(canvas: Canvas, spot: Array, pair: Array, prior: Prior, cost: float) -> bool:
     """Whether two spots, left in `pair`, beat this unpainted one by more than `cost`."""
     single = _climb(canvas, spot, prior, np.int64(2))
@@ -89,7 +89,7 @@ def _splits(canvas: Canvas, spot: Array, pair: Array, prior: Prior, cost: float)
     return _fit_pair(canvas, pair, prior, np.int64(6)) - single > cost + _SHAPE_ERROR * abs(single)
 
 
-@jit
+@kernel
 def fit_spots(canvas: Canvas, spots: Array, count: int, prior: Prior, threshold: float) -> int:
     """Refine the first `count` rows, which are peaks, strongest first. Returns how many remain.
 

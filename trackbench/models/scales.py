@@ -29,12 +29,10 @@ def typical_count(model: Model, n_frames: int) -> float:
 def typical_speed(model: Model, n_frames: int) -> float:
     """The root mean square velocity of targets in view, on one axis."""
     population = model.population
-    squares = [population.velocity_sd**2]
-    squares += [
-        site.velocity_sd**2 + np.mean(np.square(site.velocity)) for site in population.sites
-    ]
+    square = population.velocity_sd**2
+    for site in population.sites:
+        square = max(square, site.velocity_sd**2 + float(np.mean(np.square(site.velocity))))
     transition, noise = model.motion.linearised().matrices()
-    square = max(squares)
     for _ in range(typical_age(model, n_frames)):
         square = transition[2, 2] ** 2 * square + (noise[2, 2] + noise[3, 3]) / 2
     return float(np.sqrt(square))

@@ -1,0 +1,20 @@
+"""The greedy tracker of Oh, Russell and Sastry (2004), algorithm 2."""
+
+from dataclasses import dataclass
+
+from trackbench.association.bayesian import BayesianLinker
+from trackbench.data import Observations, Tracks
+from trackbench.settings import setting
+
+
+@dataclass(frozen=True)
+class Greedy(BayesianLinker):
+    """Follows every pair of detections with a Kalman filter, and keeps the best tracks first."""
+
+    threshold: float = setting(0.0, "Least log odds of a track against its points being clutter")
+
+    def track(self, observations: Observations, seed: int) -> Tracks:
+        from trackbench.association.greedy import greedy_partition
+
+        posed = self.pose(observations)
+        return posed.tracks(greedy_partition(posed.problem, self.threshold))

@@ -1,0 +1,49 @@
+"""Whether the chains can be trusted, in numbers and in a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trackbench.convergence import check_convergence
+
+from .chain import ACCEPTED, MOVES, PROPOSED
+from .sampler import Findings, counted_rounds
+from .sweep import LOG_WEIGHT, N_TRACKS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRACES = {LOG_WEIGHT: "log posterior", N_TRACKS: "number of tracks"}
+
+
+def summarise(found: Findings) -> dict[str, float]:
+    kept = found.traces[:, counted_rounds(found.betas)]
+    traces = {name: kept[:, :, column] for column, name in _TRACES.items()}
+    proposed, accepted = found.moves.sum(axis=0)
+    return {
+        "acceptance": float(accepted / max(proposed, 1)),
+        **check_convergence(traces, "raise algo.samples"),
+    }
+
+
+def draw_diagnostics(found: Findings) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    *trace_axes, move_axes = figure.subplots(1, 3)
+    counted = np.flatnonzero(counted_rounds(found.betas))
+    for axes, (column, name) in zip(trace_axes, _TRACES.items(), strict=True):
+        axes.axvspan(counted[0], counted[-1], color="0.93", label="rounds that count")
+        for chain, trace in enumerate(found.traces, 1):
+            axes.plot(trace[:, column], linewidth=0.9, label=f"chain {chain}")
+        axes.set(xlabel="round", ylabel=name)
+    trace_axes[0].legend(frameon=False)
+    accepted, proposed = found.moves[:, ACCEPTED], found.moves[:, PROPOSED]
+    bars = move_axes.barh(MOVES, 100 * accepted / np.maximum(proposed, 1))
+    move_axes.bar_label(bars, [f"{a:,} of {p:,}" for p, a in found.moves], padding=3, fontsize=8)
+    move_axes.set(xlabel="accepted (%)")
+    move_axes.margins(x=0.5)
+    move_axes.invert_yaxis()
+    return figure

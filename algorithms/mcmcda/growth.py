@@ -1,0 +1,142 @@
+"""Birth, death, extension, reduction and update: all free the end of a track and grow it anew.
+
+The run of detections beyond an anchor, forward or backward in time, is replaced by one drawn from
+the free neighbours. Either run may be empty, and the anchor may be all there is. Once the old run
+is freed the state is the same for the move and its reverse, so the Hastings ratio is the chance of
+drawing the old run over that of drawing the new.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.association import NONE
+from trackbench.association.problem import BACKWARD, FORWARD, follow
+from trackbench.compiled import inner
+from trackbench.models.kalman import MEAN, copy_belief
+
+from .chain import (
+    BIRTH,
+    DEATH,
+    EXTENSION,
+    GROWING,
+    LONGEST_RUN,
+    PREDICTED,
+    REDUCTION,
+    SPARE,
+    UPDATE,
+    Chain,
+    close,
+    is_lone,
+    point_to,
+    settle,
+)
+from .choice import draw, weigh_neighbours
+
+# The weight of stopping, against each neighbour's odds of continuing the track.
+_STOP = 0.2
+# Detections after the anchor that set the velocity for growing backward.
+_RUN_UP = 3
+
+
+@inner
+def regrow(chain: Chain, anchor: int, side: int, rng: np.random.Generator) -> None:
+    nodes, status = chain.nodes, chain.status[0]
+    old_length, point = 0, nodes[anchor].link[side]
+    while point != NONE:
+        if old_length == LONGEST_RUN:
+            return
+        status.old_run[old_length] = point
+        old_length, point = old_length + 1, nodes[point].link[side]
+    point_to(chain, anchor, side, NONE)
+    for index in range(old_length):
+        point_to(chain, status.old_run[index], BACKWARD, NONE)
+        point_to(chain, status.old_run[index], FORWARD, NONE)
+
+    log_forth, new_length = _walk(chain, anchor, side, status.new_run, NONE, rng)
+    same = new_length == old_length
+    for index in range(min(new_length, old_length)):
+        same &= status.new_run[index] == status.old_run[index]
+    if same:
+        close(chain, False)
+        return
+    log_back = _walk(chain, anchor, side, status.old_run, old_length, rng)[0]
+    move = _name(is_lone(nodes, anchor), old_length, new_length)
+    tip = anchor
+    for index in range(new_length):
+        point_to(chain, tip, side, status.new_run[index])
+        point_to(chain, status.new_run[index], 1 - side, tip)
+        tip = status.new_run[index]
+    settle(chain, move, log_back - log_forth, rng)
+
+
+@inner
+def _name(whole_track: bool, old_length: int, new_length: int) -> int:
+    if old_length == 0:
+        return BIRTH if whole_track else EXTENSION
+    if new_length == 0:
+        return DEATH if whole_track else REDUCTION
+    return UPDATE
+
+
+@inner
+def _advance(chain: Chain, tip: int, point: int) -> None:
+    beliefs = chain.beliefs
+    follow(chain.problem, beliefs[GROWING], tip, point, beliefs[PREDICTED], beliefs[SPARE])
+    copy_belief(beliefs[PREDICTED], beliefs[GROWING])
+
+
+@inner
+def _start_filter(chain: Chain, anchor: int, side: int) -> None:
+    """Set the growing belief to the one at the anchor, from the rest of its track."""
+    nodes, growing = chain.nodes, chain.beliefs[GROWING]
+    if side == FORWARD:
+        copy_belief(chain.beliefs[nodes[anchor].slot], growing)
+        return
+    # The motion run in reverse is taken to be the same motion, which is enough for a proposal.
+    point = anchor
+    for _ in range(_RUN_UP):
+        if nodes[point].link[FORWARD] != NONE:
+            point = nodes[point].link[FORWARD]
+    copy_belief(chain.problem.newborn[point], growing)
+    n_modes, _, size = growing.shape
+    for mode in range(n_modes):
+        for speed in range(size // 2, size):
+            growing[mode, MEAN, speed] *= -1
+    while point != anchor:
+        _advance(chain, point, nodes[point].link[BACKWARD])
+        point = nodes[point].link[BACKWARD]
+
+
+@inner
+def _walk(
+    chain: Chain, anchor: int, side: int, run: Array, length: int, rng: np.random.Generator
+) -> tuple[float, int]:
+    """The log chance of growing `run`, and its length. Without a `length` the run is drawn."""
+    problem, weights = chain.problem, chain.weights
+    _start_filter(chain, anchor, side)
+    tip, log_chance = anchor, 0.0
+    for step in range(LONGEST_RUN):
+        count = weigh_neighbours(chain, chain.beliefs[GROWING], tip, side, True)
+        neighbours = problem.neighbour[problem.start[side, tip] : problem.start[side, tip + 1]]
+        onward, index = 0.0, count
+        for rank in range(count):
+            onward += weights[rank]
+            if step < length and neighbours[rank] == run[step]:
+                index = rank
+        if onward == 0:
+            return log_chance, step
+        # Any two detections are a poor track, so a birth must not be judged by its first step.
+        weights[count] = onward if step == 0 and is_lone(chain.nodes, anchor) else _STOP
+        if length == NONE:
+            index = draw(weights, count, onward + weights[count], rng)
+        log_chance += math.log(weights[index] / (onward + weights[count]))
+        if index == count:
+            return log_chance, step
+        run[step] = neighbours[index]
+        _advance(chain, tip, run[step])
+        tip = run[step]
+    return log_chance, LONGEST_RUN

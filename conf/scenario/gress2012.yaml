@@ -1,0 +1,1 @@
+_target_: trackbench.scenarios.gress2012.Gress2012

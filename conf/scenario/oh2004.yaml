@@ -1,0 +1,1 @@
+_target_: trackbench.scenarios.oh2004.Oh2004
