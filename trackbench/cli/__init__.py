@@ -53,7 +53,7 @@ def main(argv: list[str] | None = None) -> int:
             else:
                 show_with_source(message, category, *where, **more)
 
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         try:
             return _dispatch(sys.argv[1:] if argv is None else argv)
         except BrokenPipeError:

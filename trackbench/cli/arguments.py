@@ -48,5 +48,14 @@ def composer_for(arguments: argparse.Namespace) -> Composer:
     return Composer(Catalog(arguments.config_dir), stored)
 
 
+def split_out(arguments: Iterable[str]) -> tuple[list[Path], Path | None]:
+    """The paths among plain arguments, and the folder of `out=DIR`."""
+    paths = [Path(text) for text in arguments if not text.startswith("out=")]
+    outs = [Path(text[4:]).expanduser() for text in arguments if text.startswith("out=")]
+    if not paths:
+        raise InputError("only out= was given: name what to read as well")
+    return paths, outs[-1] if outs else None
+
+
 def command_line(argv: Iterable[str]) -> str:
     return shlex.join(["python", "-m", "trackbench", *argv])

@@ -16,13 +16,17 @@ from trackbench.progress import showing_progress
 from trackbench.runs.config import split_options
 from trackbench.runs.execution import Task
 from trackbench.runs.jobs import Job, Options
-from trackbench.runs.keys import code_version, input_digest
-from trackbench.runs.overrides import MORE_TRACKERS, Overrides, combinations, parse_overrides
+from trackbench.runs.meter import Watcher
+from trackbench.runs.overrides import (
+    MORE_TRACKERS,
+    Overrides,
+    combinations,
+    is_for_hydra,
+    parse_overrides,
+)
 from trackbench.runs.record import OK, StoredRun
 from trackbench.runs.runner import Outcome
 from trackbench.runs.single import run_single
-
-COMPILING = "Compiling. This takes up to a minute or two, and only the first time."
 
 # What is printed after a run, where the run has it.
 SCORES = {
@@ -37,6 +41,11 @@ SCORES = {
     "hota": "HOTA",
     "failures": "Failures",
 }
+
+
+class _Notice(Watcher):
+    def compiling(self) -> None:
+        say("Compiling. This can take a minute or two, the first time only.")
 
 
 def _print_scores(run: StoredRun) -> None:
@@ -73,12 +82,12 @@ def _default_out(job: Job) -> Path:
 
 
 def _run_one(job: Job, options: Options, command: str) -> int:
-    inputs = input_digest(job.scenario)
-    review = _review if inputs and options.pictures else None
-    task = Task(job, options, inputs, code_version(job), command, review=review)
+    task = Task.of(job, options, command)
+    if task.inputs and options.pictures:
+        task = replace(task, review=_review)
     out = Path(options.out).expanduser() if options.out else _default_out(job)
     with showing_progress():
-        run = run_single(task, out, on_compile=lambda: say(COMPILING))
+        run = run_single(task, out, _Notice())
     if run.status != OK:
         say(f"{job.algo.name} failed: {run.reason} (details in {out / 'error.txt'})")
         return 1
@@ -96,8 +105,10 @@ def start(arguments: argparse.Namespace, overrides: Overrides, command: str) -> 
 
         return start_sweep(composer, overrides, command, arguments.dry_run)
     for key, values in overrides.items():
-        if (len(values) > 1 and key != "formats") or key.startswith(("hydra", MORE_TRACKERS)):
-            raise InputError(f"{key}={','.join(map(str, values))} is for a sweep: add -m")
+        if is_for_hydra(key) or key == MORE_TRACKERS:
+            raise InputError(f"{key} is for a sweep: add -m")
+        if len(values) > 1 and key != "formats":
+            raise InputError(f"{key} has several values: add -m to sweep over them")
     options, overrides = split_options(overrides)
     job = composer.job(next(combinations(overrides)))
     if arguments.dry_run:

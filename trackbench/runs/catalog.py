@@ -10,19 +10,19 @@ from __future__ import annotations
 import difflib
 import sys
 from collections.abc import Iterable, Sequence
-from importlib import metadata
+from functools import cache
+from importlib import metadata, resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
-import trackbench.conf
 from trackbench.errors import InputError
 
 if TYPE_CHECKING:
     from hydra.core.config_loader import ConfigLoader
 
-BUILT_IN = Path(trackbench.conf.__file__).parent
+BUILT_IN = Path(str(resources.files("trackbench.conf")))
 
 
 def choices(wrong: str, valid: Iterable[str]) -> str:
@@ -50,7 +50,14 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return {str(key): value for key, value in content.items()}
 
 
-def allow_imports_from(*folders: Path) -> None:
+@cache
+def built_in_names(group: str) -> dict[str, str]:
+    """The name of each built-in class."""
+    nodes = {path.stem: read_yaml(path) for path in (BUILT_IN / group).glob("*.yaml")}
+    return {node["_target_"]: name for name, node in nodes.items() if list(node) == ["_target_"]}
+
+
+def _allow_imports_from(*folders: Path) -> None:
     """Let a user's modules be found, without letting them hide an installed package."""
     sys.path.extend(str(folder) for folder in folders if str(folder) not in sys.path)
 
@@ -63,6 +70,12 @@ class Catalog:
         given = [folder.resolve() for folder in config_dirs]
         self.folders = [*given, BUILT_IN, Path.cwd(), Path.cwd() / "conf"]
         self._nodes: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def allow_imports(self) -> None:
+        """For a stored config, which names a user's class but not its YAML file."""
+        for folder in self.folders:
+            if folder != BUILT_IN:
+                _allow_imports_from(folder, *([folder.parent] if folder != Path.cwd() else []))
 
     def sources(self, group: str) -> dict[str, Path | str]:
         """Each name of a group, with its file or its entry point's class."""
@@ -88,7 +101,8 @@ class Catalog:
             return {"_target_": source}
         folder = source.parent.parent
         if folder != BUILT_IN:
-            allow_imports_from(Path.cwd(), folder, folder.parent, source.parent)
+            self.allow_imports()
+            _allow_imports_from(source.parent)
         node = read_yaml(source)
         return self._compose(group, source) if "defaults" in node else node
 
@@ -112,6 +126,7 @@ def hydra_loader(folders: Sequence[Path]) -> ConfigLoader:
     from hydra import version
     from hydra._internal.config_loader_impl import ConfigLoaderImpl
     from hydra._internal.utils import create_config_search_path
+    from hydra.core.config_search_path import SearchPathQuery
     from hydra.core.utils import JobRuntime, setup_globals
 
     setup_globals()
@@ -119,6 +134,6 @@ def hydra_loader(folders: Sequence[Path]) -> ConfigLoader:
     JobRuntime().set("name", "trackbench")
     first, *others = (f"file://{folder}" for folder in folders if folder.is_dir())
     search_path = create_config_search_path(first)
-    for folder in others:
-        search_path.append("user", folder)
+    for folder in reversed(others):
+        search_path.append("user", folder, anchor=SearchPathQuery(provider="main"))
     return ConfigLoaderImpl(search_path)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import importlib
 import inspect
 import numbers
 import os
+import pickle
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +16,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from trackbench.errors import InputError
-from trackbench.runs.catalog import choices, one_line
+from trackbench.runs.catalog import built_in_names, choices, one_line
 from trackbench.settings import Bounds, check_setting
 
 REQUIRED = inspect.Parameter.empty
@@ -143,16 +145,33 @@ class Component:
         return component
 
     @classmethod
-    def from_object(cls, group: str, instance: Any, name: str | None = None) -> Component:
-        kind = type(instance)
-        name = name or kind.__name__
+    def from_object(cls, group: str, instance: Any) -> Component:
+        """An object of a built-in class goes by its usual name."""
+        if isinstance(instance, type):
+            raise InputError(f"{instance.__name__} is a class: give {instance.__name__}() instead")
+        kind: Any = type(instance)
+        target = f"{kind.__module__}.{kind.__qualname__}"
+        name = built_in_names(group).get(target, kind.__name__)
         _check_role(group, name, instance)
         values = {key: getattr(instance, key, REQUIRED) for key in settings_of(kind)}
         settings = {key: as_plain(value) for key, value in values.items() if _is_plain(value)}
-        target = f"{kind.__module__}.{kind.__qualname__}"
         importable = kind.__module__ != "__main__" and "." not in kind.__qualname__
         rebuilds = importable and dataclasses.is_dataclass(kind) and len(settings) == len(values)
         return cls(name, target, settings, None if rebuilds else instance)
+
+    def identified(self) -> Component:
+        """For a stored run: an object's state, and a notebook's code, count as a setting."""
+        if self.instance is None:
+            return self
+        import cloudpickle
+
+        try:
+            state = hashlib.sha256(cloudpickle.dumps(self.instance)).hexdigest()[:12]
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"{self.name} cannot be sent to a worker ({error}): open such things when it runs"
+            ) from error
+        return dataclasses.replace(self, settings={**self.settings, "object": state})
 
     def node(self) -> dict[str, Any]:
         return {"_target_": self.target, **self.settings}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trackbench.errors import InputError
-from trackbench.runs.catalog import BUILT_IN, Catalog, allow_imports_from, choices, read_yaml
+from trackbench.runs.catalog import BUILT_IN, Catalog, choices, read_yaml
 from trackbench.runs.components import Component, load_class, settings_of, target_of
 from trackbench.runs.jobs import LARGEST_SEED, Job, Options
 from trackbench.runs.overrides import MORE_TRACKERS, Overrides, Verbatim
@@ -68,7 +68,7 @@ class Composer:
         self.defaults |= {key: name for entry in entries for key, name in entry.items()}
         self._nodes = {("detector", "detector"): base["detector"]}
         if stored:
-            allow_imports_from(Path.cwd(), *(f for f in catalog.folders if f != BUILT_IN))
+            catalog.allow_imports()
             self._start_from(read_yaml(stored))
 
     def _start_from(self, config: Mapping[str, Any]) -> None:
@@ -108,6 +108,18 @@ class Composer:
             if isinstance(value, Verbatim):
                 _assign(config, key, str(value))
         return Component.from_node(group, name, config[group])
+
+    def choose(self, group: str, choice: Any, settings: Mapping[str, Any]) -> Component:
+        """From Python: a name with settings, or an object."""
+        if isinstance(choice, str):
+            dotted = {
+                f"{group}.{key}": Verbatim(value) if isinstance(value, str) else value
+                for key, value in settings.items()
+            }
+            return self.component(group, {group: choice, **dotted})
+        if settings:
+            raise InputError(f"{next(iter(settings))} goes with a name: set it on the object")
+        return Component.from_object(group, choice)
 
     def job(self, values: Mapping[str, Any], **ready: Component) -> Job:
         """`ready` gives a scenario or algo that needs no composing."""

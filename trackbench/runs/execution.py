@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-import shutil
 import traceback
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trackbench.errors import InputError
+from trackbench.errors import InputError, InputWarning
 from trackbench.runs.catalog import one_line
 from trackbench.runs.jobs import Job, Options
-from trackbench.runs.pairs import ImpossiblePair
+from trackbench.runs.keys import code_version, input_digest
+from trackbench.runs.meter import Watcher
+from trackbench.runs.pairs import ImpossiblePair, content_of
 from trackbench.runs.record import FAILED, OK, SKIPPED, finite_numbers, write_record
-from trackbench.runs.runner import Outcome, build_scene, run_tracker, scored
+from trackbench.runs.runner import Outcome, check_pair, run_tracker, scored
+
+# What a tracker printed in a worker.
+LOG = "log.txt"
 
 
 @dataclass(frozen=True)
@@ -28,18 +34,22 @@ class Task:
 
     job: Job
     options: Options
-    inputs: str = ""
-    code: str = ""
-    command: str = ""
+    inputs: str
+    code: str
+    command: str
     preview: bool = False
     review: Callable[[Outcome, Path], tuple[dict[str, Any], str]] | None = None
+
+    @classmethod
+    def of(cls, job: Job, options: Options, command: str, **more: Any) -> Task:
+        return cls(job, options, input_digest(job.scenario), code_version(job), command, **more)
 
     def record(self, folder: Path, status: str, metrics: dict, **about: object) -> None:
         origin = {"inputs": self.inputs, "code": self.code, "command": self.command}
         write_record(folder, self.job, status, metrics, **origin, **about)
 
 
-def store_outcome(folder: Path, task: Task, outcome: Outcome) -> None:
+def store_outcome(folder: Path, task: Task, outcome: Outcome, **about: object) -> None:
     from trackbench.runs.files import write_outcome
     from trackbench.runs.preview import Preview
 
@@ -53,11 +63,14 @@ def store_outcome(folder: Path, task: Task, outcome: Outcome) -> None:
         OK,
         outcome.metrics | checks,
         review=review,
+        extras=sorted(task.options.extras),
+        content=content_of(outcome.scene.observations),
         told=outcome.told,
         labelled=tracks.labelled,
         n_tracks=tracks.n_tracks,
         scoring=dataclasses.asdict(outcome.scene.scoring),
         summary=finite_numbers(outcome.estimate.summary),
+        **about,
     )
 
 
@@ -65,8 +78,9 @@ def store_failure(
     folder: Path, task: Task, reason: str, details: str, status: str = FAILED
 ) -> None:
     """Replace whatever the run got as far as writing."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+    for path in folder.iterdir():
+        if path.name != LOG:
+            path.unlink()
     if status == FAILED:
         (folder / "error.txt").write_text(details, encoding="utf-8", errors="backslashreplace")
     task.record(folder, status, {}, reason=reason)
@@ -79,11 +93,31 @@ def store_error(folder: Path, task: Task, error: BaseException) -> None:
     store_failure(folder, task, kind + one_line(error)[:500], details, status)
 
 
-def execute(folder: Path, task: Task, on_compile: Callable[[], None] | None = None) -> None:
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Warnings for the user are shown as usual, and also kept for the report."""
+    noted: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def note(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, InputWarning):
+                noted.append(str(message))
+            show(message, category, *where, **more)
+
+        warnings.showwarning = note
+        yield noted
+
+
+def execute(folder: Path, task: Task, watcher: Watcher) -> None:
     """Fill `folder` with the run or with its failure. Bad input is the caller's to report."""
+    job = task.job
     try:
-        outcome = scored(run_tracker(task.job, build_scene(task.job), on_compile))
-        store_outcome(folder, task, outcome)
+        check_pair(job)
+        with _noting_warnings() as noted:
+            scene = job.scenario.build().build(job.seed)
+            outcome = scored(run_tracker(job, scene, watcher), job.seed)
+        store_outcome(folder, task, outcome, warnings=noted)
     except InputError:
         raise
     except (Exception, SystemExit) as error:

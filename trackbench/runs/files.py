@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,28 +9,30 @@ import numpy as np
 import pandas as pd
 
 from trackbench.arrays import Array
-from trackbench.data import MISSED, Detections, Movie, Tracks
+from trackbench.data import MISSED, Detections, Tracks
+from trackbench.io import TRACK_FORMATS, write_movie
 from trackbench.metrics import ospa_by_frame
 from trackbench.runs.jobs import Job, Options
 from trackbench.runs.preview import Preview
 from trackbench.runs.runner import Outcome
+from trackbench.runs.store import file_stem
+from trackbench.runs.tidy import BOX
 
 
-def file_stem(name: str) -> str:
-    """Any name, as a part of a file's name."""
-    return re.sub(r"[^\w.=-]+", "_", name).strip("._")[:60] or "_"
-
-
-def write_points(path: Path, points: Tracks | Detections) -> None:
+def as_table(points: Tracks | Detections) -> pd.DataFrame:
     table = points.to_dataframe()
     if "detection" in table:
         table["detection"] = table["detection"].astype("Int64").replace(MISSED, pd.NA)
-    table.to_csv(path, index=False)
+    return table
+
+
+def write_points(path: Path, points: Tracks | Detections) -> None:
+    as_table(points).to_csv(path, index=False)
 
 
 def write_truth(path: Path, truth: Tracks) -> None:
     """Only what scoring uses: what a simulator keeps beside it is its own business."""
-    box = {name: truth.columns[name] for name in ("width", "height") if name in truth.columns}
+    box = {name: truth.columns[name] for name in BOX if name in truth.columns}
     write_points(path, replace(truth, columns=box))
 
 
@@ -40,23 +41,13 @@ def write_detections(path: Path, detections: Detections, origin: Array | None) -
     write_points(path, replace(detections, columns={**detections.columns, **known}))
 
 
-def write_movie(path: Path, movie: Movie) -> None:
-    import tifffile
-
-    first = movie[0]
-    shape = (len(movie), *first.shape)
-    big = len(movie) * first.nbytes > 2**31
-    with tifffile.TiffWriter(path, bigtiff=big) as writer:
-        about = {"axes": "TYX"}
-        writer.write(
-            iter(movie), shape=shape, dtype=first.dtype, photometric="minisblack", metadata=about
-        )
-
-
 def _by_frame(outcome: Outcome) -> pd.DataFrame:
     scene, tracks, frames = outcome.scene, outcome.estimate.tracks, outcome.frames
     if scene.truth is not None:
         table: pd.DataFrame = ospa_by_frame(scene.truth, tracks, scene.scoring, frames)
+        if outcome.oracle is not None:
+            floor = ospa_by_frame(scene.truth, outcome.oracle, scene.scoring, frames)
+            table["oracle_ospa"] = floor["ospa"]
         return table
     counts = np.bincount(np.searchsorted(frames, tracks.frame), minlength=len(frames))
     return pd.DataFrame({"frame": frames, "n_estimated": counts})
@@ -84,6 +75,8 @@ def write_outcome(folder: Path, job: Job, outcome: Outcome, options: Options) ->
     by_frame = _by_frame(outcome)
     by_frame.to_csv(folder / "by_frame.csv", index=False, float_format="%.6g")
     if options.save_movie and scene.observations.movie is not None:
-        write_movie(folder / "movie.tif", scene.observations.movie)
+        write_movie(scene.observations.movie, folder / "movie.tif")
+    for file_name, write in (TRACK_FORMATS[name] for name in options.formats):
+        write(outcome.estimate.tracks, folder / file_name)
     if options.pictures:
         _write_pictures(folder, job, outcome, by_frame)

@@ -30,6 +30,14 @@ class Options(Settings):
             if name not in FORMATS:
                 raise InputError(f"formats={name} is unknown: {choices(name, FORMATS)}")
 
+    @property
+    def extras(self) -> set[str]:
+        """The optional files that a run must have to satisfy these options."""
+        return {
+            *self.formats,
+            *(name for name in ("save_movie", "pictures") if getattr(self, name)),
+        }
+
 
 @dataclass(frozen=True)
 class Job:

@@ -14,8 +14,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from trackbench.fingerprint import _imports as imported_names
-from trackbench.fingerprint import _source_file as source_file
+from trackbench.fingerprint import imported_names, source_file
 from trackbench.runs.components import Component
 from trackbench.runs.jobs import Job
 from trackbench.runs.overrides import flatten
@@ -60,12 +59,8 @@ def _file_digest(path: Path) -> str:
 
 
 def input_digest(part: Component) -> str:
-    """A hash of what a part depends on beyond its settings and code; empty if nothing."""
+    """A hash of the files that a part's settings name; empty if there are none."""
     hashes = [_file_digest(path) for path in _named_files(part)]
-    if part.instance is not None:
-        import cloudpickle
-
-        hashes.append(hashlib.sha256(cloudpickle.dumps(part.instance)).hexdigest())
     return digest(hashes) if hashes else ""
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-MEMORY_SAMPLING_S = 0.02
+SAMPLING_S = 0.03
 JAX_COMPILING = "/jax/core/compile/"
 JAX_CACHE_MISS = "/jax/compilation_cache/cache_misses"
 
@@ -22,11 +22,21 @@ def _clocks() -> np.ndarray:
     return np.array([time.perf_counter(), time.process_time()])
 
 
+class Watcher:
+    """Is told how a run is going. This one does nothing about it."""
+
+    def compiling(self) -> None:
+        """Code that is not in the cache is being compiled. Called once a run at most."""
+
+    def clock(self, runtime_s: float | None) -> None:
+        """The runtime so far, many times a second; None when the tracker is done."""
+
+
 class _Spans:
     """Wall and CPU seconds during which at least one of several nested spans is open."""
 
     def __init__(self) -> None:
-        self.seconds = np.zeros(2)
+        self._sum = np.zeros(2)
         self._depth = 0
         self._lock = threading.Lock()
 
@@ -34,21 +44,26 @@ class _Spans:
         with self._lock:
             self._depth += 1
             if self._depth == 1:
-                self.seconds -= _clocks()
+                self._sum -= _clocks()
 
     def close(self) -> None:
         with self._lock:
             self._depth -= 1
             if self._depth == 0:
-                self.seconds += _clocks()
+                self._sum += _clocks()
+
+    @property
+    def seconds(self) -> np.ndarray:
+        with self._lock:
+            return self._sum + (_clocks() if self._depth else 0.0)
 
 
 class Meter:
-    """Measures what happens inside `running()`. `on_compile` is called once, on a cache miss."""
+    """Measures what happens inside `running()`."""
 
-    def __init__(self, on_compile: Callable[[], None] | None = None) -> None:
+    def __init__(self, watcher: Watcher) -> None:
         self._total, self._left_out, self._compiling = _Spans(), _Spans(), _Spans()
-        self._on_compile = on_compile
+        self._watcher, self._announced = watcher, False
         self._peak_bytes = 0
         self._unwatched = {"numba": self._watch_numba, "jax": self._watch_jax}
         self._cleanup = ExitStack()
@@ -65,9 +80,9 @@ class Meter:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        with self._cleanup, self._sampling_memory():
-            self._watch_imports()
+        with self._cleanup, self._sampling():
             self._watch_loaded_compilers()
+            self._watch_imports()
             self._total.open()
             try:
                 yield
@@ -92,23 +107,25 @@ class Meter:
         self._left_out.close()
 
     def _announce(self) -> None:
-        announce, self._on_compile = self._on_compile, None
-        if announce:
-            announce()
+        if not self._announced:
+            self._announced = True
+            self._watcher.compiling()
 
     @contextmanager
-    def _sampling_memory(self) -> Iterator[None]:
+    def _sampling(self) -> Iterator[None]:
         # The system's own high-water mark would remember the earlier runs of a worker.
         process, done = psutil.Process(), threading.Event()
 
         def sample() -> None:
             while True:
-                last = done.wait(MEMORY_SAMPLING_S)
+                last = done.wait(SAMPLING_S)
                 self._peak_bytes = max(self._peak_bytes, process.memory_info().rss)
+                self._watcher.clock(None if last else self.readings()["runtime_s"])
                 if last:
                     return
 
         sampler = threading.Thread(target=sample, daemon=True)
+        self._watcher.clock(0.0)
         sampler.start()
         try:
             yield
@@ -138,8 +155,10 @@ class Meter:
 
     def _watch_loaded_compilers(self) -> None:
         # Loading them here would add their memory to trackers that use neither.
-        for library in [name for name in self._unwatched if name in sys.modules]:
-            self._unwatched.pop(library)()
+        for library in list(self._unwatched):
+            spec = getattr(sys.modules.get(library), "__spec__", None)
+            if spec and not getattr(spec, "_initializing", False):
+                self._unwatched.pop(library)()
 
     def _watch_numba(self) -> None:
         from numba.core import event

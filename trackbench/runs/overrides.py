@@ -15,8 +15,16 @@ Overrides = dict[str, list[Any]]
 MORE_TRACKERS = "+algo"
 
 
+MOST_RUNS = 100_000
+
+
 class Verbatim(str):
     """Text, such as a path, in which `${...}` means nothing."""
+
+
+def is_for_hydra(key: str) -> bool:
+    """Such an argument is kept whole, for the launcher."""
+    return key.startswith(("hydra.", "hydra/"))
 
 
 def _values(argument: str) -> list[Any]:
@@ -25,13 +33,16 @@ def _values(argument: str) -> list[Any]:
     from hydra.errors import HydraException
 
     key, _, text = argument.partition("=")
+    if is_for_hydra(key.lstrip("+")):
+        return [Verbatim(argument)]
     if key == "out":
         return [Verbatim(text.strip("'\""))]
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
             return [override.value()]
-        values = list(override.sweep_iterator(transformer=Transformer.identity))
+        sweep = override.sweep_iterator(transformer=Transformer.identity)
+        values = list(itertools.islice(sweep, MOST_RUNS + 1))
     except HydraException as error:
         # The grammar has no room for the brackets and accents that paths have.
         if key.endswith(("path", "truth")):

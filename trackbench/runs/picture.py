@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -51,14 +53,19 @@ def draw_tracks(
     last = preview.frames[-1]
     if truth is not None:
         bands = _paths(truth.take(truth.frame <= last))
-        style = {"linewidths": 3.5 * width, "alpha": 0.5, "capstyle": "round", "joinstyle": "round"}
-        axes.add_collection(LineCollection(bands, colors=TRUTH_GREY, **style), autolim=False)  # type: ignore[arg-type]
+        style: dict[str, Any] = {
+            "linewidths": 3.5 * width,
+            "alpha": 0.5,
+            "capstyle": "round",
+            "joinstyle": "round",
+        }
+        axes.add_collection(LineCollection(bands, colors=TRUTH_GREY, **style), autolim=False)
     paths = _paths(tracks.take(tracks.frame <= last))
     palette = ON_IMAGES if preview.still.size else ON_PAPER
     colours = [palette[index % len(palette) * tracks.labelled] for index in range(len(paths))]
     axes.add_collection(LineCollection(paths, colors=colours, linewidths=width), autolim=False)
     ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
-    axes.scatter(*ends.T, s=7 * width**2, c=colours, linewidths=0, zorder=3)
+    axes.scatter(ends[:, 0], ends[:, 1], s=7 * width**2, c=colours, linewidths=0, zorder=3)
 
 
 def tracks_legend() -> list[Line2D]:
@@ -73,6 +80,8 @@ def _draw_ospa(axes: Axes, by_frame: pd.DataFrame) -> None:
     axes.fill_between(frame, by_frame["ospa"], color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(frame, by_frame["ospa"], color=BLUE, label="total")
     axes.plot(frame, by_frame["ospa_location"], "--", color=RED, linewidth=1, label="location")
+    if "oracle_ospa" in by_frame:
+        axes.plot(frame, by_frame["oracle_ospa"], ":", color="0.25", linewidth=1, label="oracle")
     axes.set(ylabel="OSPA")
 
 
@@ -96,7 +105,12 @@ def tracks_figure(
     draw_tracks(scene, tracks, truth, preview, 1.2 if tracks.n_tracks < 100 else 0.7)
     scene.set(xlabel="x", ylabel="y")
     scene.set_title(f"Frames {preview.frames[0]} to {preview.frames[-1]}", loc="left", size=10)
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 0.99), "ncols": 2, "frameon": False}
+    above: dict[str, Any] = {
+        "loc": "lower right",
+        "bbox_to_anchor": (1, 0.99),
+        "ncols": 3,
+        "frameon": False,
+    }
     scene.legend(handles=tracks_legend()[truth is None :], fontsize=9, borderaxespad=0, **above)
     panels = [_draw_counts] if truth is None else [_draw_ospa, _draw_counts]
     grid = figure.add_gridspec(

@@ -47,7 +47,7 @@ def hardware() -> dict[str, Any]:
     return {
         "processor": _processor(),
         "cores": usable_cores(),
-        "threads": int(os.environ.get("TRACKBENCH_THREADS") or usable_cores()),
+        "threads": int(os.environ.get("NUMBA_NUM_THREADS") or usable_cores()),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }

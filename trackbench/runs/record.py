@@ -82,8 +82,8 @@ class StoredRun:
             )
             version = int(about["format_version"])
             if version <= FORMAT_VERSION:
-                whole = all((folder / name).exists() for name in about["files"])
-                return cls(folder, metrics, about) if whole and metrics["status"] else None
+                whole = metrics["status"] != OK or (folder / "tracks.csv").is_file()
+                return cls(folder, metrics, about) if whole else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
         raise InputError(
@@ -110,6 +110,10 @@ class StoredRun:
     @property
     def seed(self) -> int:
         return int(self.config["seed"])
+
+    @property
+    def extras(self) -> set[str]:
+        return set(self.about.get("extras", ()))
 
     @property
     def reason(self) -> str:

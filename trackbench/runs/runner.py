@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.data import Detections, Estimate, Observations, Scene
+from trackbench.data import Detections, Estimate, Observations, Scene, Tracks
+from trackbench.errors import InputError
 from trackbench.protocols import OnlineTracker
 from trackbench.runs.jobs import Job
-from trackbench.runs.meter import Meter
+from trackbench.runs.meter import Meter, Watcher
+from trackbench.runs.oracle import oracle_tracks
 from trackbench.runs.pairs import content_of, refuse_if_impossible
-from trackbench.runs.tidy import as_estimate, check_tracks, fill_gaps, in_frames
+from trackbench.runs.tidy import as_estimate, check_tracks, fill_gaps, in_frames, with_boxes
+
+# What another program was told.
+ELSEWHERE = "not known (tracked elsewhere)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +30,23 @@ class Outcome:
     told: str
     detections: Detections | None = None
     metrics: dict[str, float | None] = field(default_factory=dict)
+    oracle: Tracks | None = None
 
     @property
     def frames(self) -> Array:
-        numbers = self.scene.frame_numbers
-        return np.arange(self.scene.observations.n_frames) if numbers is None else numbers
+        return frames_of(self.scene)
 
 
-def build_scene(job: Job) -> Scene:
-    """The job's scene. A pair that is known to be impossible is refused before any work."""
-    scenario = job.scenario.build()
-    content = getattr(scenario, "content", None)
+def frames_of(scene: Scene) -> Array:
+    """The user's number for each frame."""
+    numbers = scene.frame_numbers
+    return np.arange(scene.observations.n_frames) if numbers is None else numbers
+
+
+def check_pair(job: Job) -> None:
+    """Refuse a pair that is known to be impossible before its scene is built."""
+    content = getattr(job.scenario.build(), "content", None)
     refuse_if_impossible(job.algo.build(), job.algo.name, job.scenario.name, content)
-    scene: Scene = scenario.build(job.seed)
-    return scene
 
 
 def _off_the_clock(observations: Observations, meter: Meter) -> Observations:
@@ -62,9 +69,9 @@ def _as_points(observations: Observations, job: Job) -> Observations:
     return replace(observations, movie=None)
 
 
-def run_tracker(job: Job, scene: Scene, on_compile: Callable[[], None] | None = None) -> Outcome:
+def run_tracker(job: Job, scene: Scene, watcher: Watcher) -> Outcome:
     """Track the scene, with the time and memory that it took as the only metrics."""
-    tracker, meter = job.algo.build(), Meter(on_compile)
+    tracker, meter = job.algo.build(), Meter(watcher)
     seen = _off_the_clock(scene.observations, meter)
     n_axes = 2 if seen.detections is None else seen.detections.position.shape[1]
     refuse_if_impossible(tracker, job.algo.name, job.scenario.name, content_of(seen), n_axes)
@@ -82,8 +89,8 @@ def run_tracker(job: Job, scene: Scene, on_compile: Callable[[], None] | None = 
             result = tracker.track(seen, job.seed)
     estimate = as_estimate(result)
     check_tracks(estimate.tracks, seen)
-    tracks = in_frames(fill_gaps(estimate.tracks), scene.frame_numbers)
     used = seen.detections if seen.movie is None else None
+    tracks = in_frames(fill_gaps(with_boxes(estimate.tracks, used)), scene.frame_numbers)
     told = str(getattr(tracker, "told", None) or seen.told)
     return Outcome(
         scene,
@@ -94,21 +101,29 @@ def run_tracker(job: Job, scene: Scene, on_compile: Callable[[], None] | None = 
     )
 
 
-def scored(outcome: Outcome) -> Outcome:
-    """`outcome` with its scores, where there is a truth."""
+def scores_on(scene: Scene, tracks: Tracks) -> dict[str, float | None]:
+    """On scenes of points, links are scored on the detections; otherwise on the tracks."""
     from trackbench.metrics import score_tracks
+
+    if scene.truth is None:
+        raise InputError("the scene has no truth to score against: give one")
+    seen, frames = scene.observations, frames_of(scene)
+    if seen.movie is not None or seen.detections is None or scene.origin is None:
+        return score_tracks(scene.truth, tracks, scene.scoring, frames=frames)
+    points = in_frames(seen.detections, frames)
+    return score_tracks(
+        scene.truth, tracks, scene.scoring, frames=frames, origin=scene.origin, detections=points
+    )
+
+
+def scored(outcome: Outcome, seed: int) -> Outcome:
+    """`outcome` with its scores and the oracle's tracks, where there is a truth."""
+    from trackbench.metrics import warn_if_misaligned
 
     scene, tracks = outcome.scene, outcome.estimate.tracks
     if scene.truth is None:
         return outcome
-    # On scenes of frames, every tracker's links are matched to the truth in the same way.
-    on_detections = scene.observations.movie is None and scene.origin is not None
-    scores = score_tracks(
-        scene.truth,
-        tracks,
-        scene.scoring,
-        frames=outcome.frames,
-        origin=scene.origin if on_detections else None,
-        detections=outcome.detections if on_detections else None,
-    )
-    return replace(outcome, metrics=scores | outcome.metrics)
+    if scene.observations.told == "learned model" or outcome.told == ELSEWHERE:
+        warn_if_misaligned(scene.truth, tracks, scene.scoring)
+    metrics = scores_on(scene, tracks) | outcome.metrics
+    return replace(outcome, metrics=metrics, oracle=oracle_tracks(scene, seed))

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from trackbench.errors import InputError
 from trackbench.runs.atomic import flush, make_folder, move_files, staging
 from trackbench.runs.execution import Task, execute
 from trackbench.runs.keys import input_paths
+from trackbench.runs.meter import Watcher
 from trackbench.runs.record import StoredRun
+from trackbench.runs.runner import check_pair
+from trackbench.runs.supervisor import Supervisor
 
 # Checked before the work starts. Every file is checked again before it is moved in.
 USUAL_FILES = ("tracks.csv", "metrics.json", "config.yaml", "run.json", "tracks.png")
@@ -35,13 +38,19 @@ def _refuse_to_overwrite(out: Path, names: Iterable[str], task: Task) -> None:
             raise InputError(f"{out / name} exists and is not from a run: choose another out=")
 
 
-def run_single(task: Task, out: Path, on_compile: Callable[[], None] | None = None) -> StoredRun:
+def run_single(task: Task, out: Path, watcher: Watcher) -> StoredRun:
     _refuse_to_overwrite(out, USUAL_FILES, task)
     is_new = not out.exists()
     make_folder(out)
     try:
         with staging(out) as staged:
-            execute(staged, task, on_compile)
+            if task.options.timeout:
+                # Only a process of its own can be stopped whatever it is doing.
+                check_pair(task.job)
+                with Supervisor() as supervisor:
+                    supervisor.execute(staged, task, watcher)
+            else:
+                execute(staged, task, watcher)
             _refuse_to_overwrite(out, [path.name for path in staged.iterdir()], task)
             flush(staged)
             # Without metrics.json the folder is no run, so the old and the new never mix.

@@ -11,9 +11,10 @@ from trackbench.arrays import Array
 from trackbench.data import MISSED, Detections, Estimate, Observations, Tracks
 
 Points = TypeVar("Points", Tracks, Detections)
+BOX = ("width", "height")
 
 
-class BrokenContract(Exception):
+class BrokenContract(AssertionError):
     """A tracker or scenario did what none may."""
 
 
@@ -51,6 +52,18 @@ def check_tracks(tracks: Tracks, observations: Observations) -> None:
         exist = np.all((rows >= 0) & (rows < len(frames)))
         if not exist or np.any(frames[rows] != tracks.frame[used]):
             raise BrokenContract("`detection` must be a row of the detections in the same frame")
+
+
+def with_boxes(tracks: Tracks, detections: Detections | None) -> Tracks:
+    """Tracks through boxes take their detections' sizes. Gaps are left for `fill_gaps`."""
+    if detections is None or "detection" not in tracks.columns:
+        return tracks
+    if not all(size in detections.columns and size not in tracks.columns for size in BOX):
+        return tracks
+    detected = tracks.take(tracks.columns["detection"] != MISSED)
+    rows = detected.columns["detection"].astype(int)
+    sizes = {size: detections.columns[size][rows].astype(float) for size in BOX}
+    return replace(detected, columns={**detected.columns, **sizes})
 
 
 def fill_gaps(tracks: Tracks) -> Tracks:

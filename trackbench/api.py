@@ -1,0 +1,183 @@
+"""The Python API: `simulate`, `track`, `score` and `compare`. docs/python-api.md has examples."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trackbench.arrays import Array
+from trackbench.data import MISSED, Scene, Scoring, Tracks
+from trackbench.errors import InputError
+from trackbench.io import read_table
+from trackbench.metrics import score_tracks, warn_if_misaligned
+from trackbench.progress import showing_progress
+from trackbench.protocols import Scenario, Tracker
+from trackbench.runs.catalog import Catalog
+from trackbench.runs.components import Component
+from trackbench.runs.config import Composer
+from trackbench.runs.files import as_table
+from trackbench.runs.jobs import Options
+from trackbench.runs.meter import Watcher
+from trackbench.runs.plan import Plan, Study, expand, refuse_unused
+from trackbench.runs.runner import run_tracker, scores_on
+from trackbench.runs.store import Store
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def _as_file(data: PathLike | Array | pd.DataFrame) -> Iterator[PathLike]:
+    """Data in memory take the same way in as files, with the same checks and column names."""
+    if isinstance(data, str | os.PathLike):
+        yield data
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        if isinstance(data, pd.DataFrame):
+            data.to_csv(path := Path(folder, "DataFrame.csv"), index=False)
+        elif isinstance(data, np.ndarray):
+            np.save(path := Path(folder, "array.npy"), data, allow_pickle=False)
+        else:
+            raise InputError(f"a {type(data).__name__} cannot be read: give a path or a DataFrame")
+        yield path
+
+
+def simulate(scenario: str | Scenario = "crossing", seed: int = 0, **settings: Any) -> Scene:
+    """A scene by name, with any of its settings. `scene.truth.to_dataframe()` is its truth."""
+    scene: Scene = Composer(Catalog()).choose("scenario", scenario, settings).build().build(seed)
+    return scene
+
+
+def track(
+    data: Scene | PathLike | Array | pd.DataFrame,
+    algo: str | Tracker = "rjmcmc",
+    seed: int = 0,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The table of tracks.csv, from a scene, a file, an array of frames or a table of detections.
+
+    `settings` are the tracker's. The result's `attrs` hold the runtime and the tracker's summary.
+    """
+    composer = Composer(Catalog())
+    tracker = composer.choose("algo", algo, settings)
+    if not isinstance(data, Scene):
+        with _as_file(data) as path:
+            return track(simulate("file", path=os.fspath(path)), algo, seed, **settings)
+    job = composer.job({"seed": seed}, scenario=Component("this scene", "", {}, data), algo=tracker)
+    outcome = run_tracker(job, data, Watcher())
+    tracks = outcome.estimate.tracks
+    table = as_table(tracks)
+    table.attrs = {"labelled": tracks.labelled, **outcome.metrics, **outcome.estimate.summary}
+    return table
+
+
+def _as_tracks(data: Tracks | PathLike | pd.DataFrame) -> Tracks:
+    if isinstance(data, Tracks):
+        return data
+    with _as_file(data) as path:
+        tracks = read_table(path).tracks
+    columns = dict(tracks.columns)
+    if "detection" in columns:
+        columns["detection"] = np.nan_to_num(columns["detection"], nan=MISSED).astype(int)
+    labelled = getattr(data, "attrs", {}).get("labelled", True)
+    return replace(tracks, columns=columns, labelled=labelled)
+
+
+def score(
+    truth: Scene | Tracks | PathLike | pd.DataFrame,
+    tracks: Tracks | PathLike | pd.DataFrame,
+    *,
+    cutoff: float | None = None,
+    gate: float | None = None,
+    iou: float | None = None,
+) -> pd.Series:
+    """The scores of metrics.json, NaN where undefined. A scene is scored as its runs are."""
+    limits = {"cutoff": cutoff, "gate": gate, "iou": iou}
+    given: dict[str, Any] = {key: value for key, value in limits.items() if value is not None}
+    for key in (key for key, value in given.items() if not value > 0):
+        raise InputError(f"{key}={given[key]} is not valid: use a number above 0")
+    found = _as_tracks(tracks)
+    if isinstance(truth, Scene):
+        scores = scores_on(replace(truth, scoring=replace(truth.scoring, **given)), found)
+    else:
+        true, scoring = _as_tracks(truth), Scoring(**given)
+        warn_if_misaligned(true, found, scoring)
+        scores = score_tracks(true, found, scoring)
+    return pd.Series(scores, dtype=float)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | range | np.ndarray) else [value]
+
+
+def _study(algos: Any, scenario: str | Scenario, seeds: Iterable[int], settings: Any) -> Study:
+    composer = Composer(Catalog())
+    grid = {key if "." in key else f"scenario.{key}": _listed(v) for key, v in settings.items()}
+    grid["seed"] = list(seeds)
+    if not isinstance(algos, Mapping):
+        algos = list(algos) if isinstance(algos, list | tuple) else [algos]
+    pairs = algos.items() if isinstance(algos, Mapping) else [(None, algo) for algo in algos]
+    jobs, taken = [], set[str]()
+    for label, algo in pairs:
+        parts = {"scenario": scenario, "algo": algo}
+        names = {group: [part] for group, part in parts.items() if isinstance(part, str)}
+        ready = {
+            g: Component.from_object(g, part).identified()
+            for g, part in parts.items()
+            if g not in names
+        }
+        own, keys = expand(composer, names | grid, **ready)
+        jobs += [(str(label or job.algo.name), job) for job in own]
+        taken |= keys
+    if not jobs:
+        raise InputError("there is nothing to compare: give a tracker, a seed and each setting")
+    refuse_unused(grid, taken, [job for _, job in jobs])
+    return Study(jobs, {})
+
+
+def compare(
+    algos: Iterable[str | Tracker] | Mapping[str, str | Tracker],
+    scenario: str | Scenario = "crossing",
+    seeds: Iterable[int] = range(5),
+    *,
+    out: PathLike | None = None,
+    report: bool = True,
+    timeout: float | None = None,
+    n_jobs: int = -1,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Run a sweep in parallel, and return results.csv: a row a run, failed ones included.
+
+    `algos` holds names or objects, or maps labels to them. `settings` are the scene's, and a list
+    is swept over. With `out`, runs are stored there and reused, and the report is written.
+    """
+    from trackbench.report.gather import gather
+    from trackbench.runs.launcher import Launcher
+    from trackbench.runs.sweep import run_sweep
+
+    plan = Plan([_study(algos, scenario, seeds, settings)], {})
+    jobs = plan.studies[0].jobs
+    labels = list(dict.fromkeys(label for label, _ in jobs))
+    seeds = list(dict.fromkeys(job.seed for _, job in jobs))
+    more = "".join(f", {key}={value!r}" for key, value in settings.items())
+    call = f"trackbench.compare({labels}, {jobs[0][1].scenario.name!r}, {seeds}{more})"
+    writes_report = report and out is not None
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        store = Store(Path(out or scratch).expanduser())
+        launcher = Launcher(store, [f"hydra.launcher.n_jobs={n_jobs}"], [])
+        options = Options(pictures=writes_report, timeout=timeout)
+        sweep = run_sweep(plan, options, store, launcher, call)
+    results = gather(sweep.runs, [sweep.manifest])
+    if writes_report:
+        from trackbench.report.build import write_report
+
+        with showing_progress():
+            write_report(results, store.folder)
+    return results.results().drop(columns=[] if out else "folder")

@@ -1,0 +1,43 @@
+"""`export`: write scenes for another program to track."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from trackbench.cli.arguments import DEFAULT_OUT, Parser
+from trackbench.progress import progress, showing_progress
+from trackbench.runs.catalog import Catalog
+from trackbench.runs.config import Composer, split_options
+from trackbench.runs.overrides import flatten, parse_overrides
+from trackbench.runs.plan import make_plan
+
+ABOUT = (
+    "Write a folder for each scene and seed, with movie.tif or detections.csv. Put another "
+    "program's tracks in those folders, and give them to `enter`."
+)
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser("export", ABOUT)
+    parser.add_argument(
+        "overrides", nargs="*", metavar="KEY=VALUE", help="scenes and seeds as in a sweep; out=DIR"
+    )
+    parser.add_config_dir()
+    arguments = parser.parse_intermixed_args(argv)
+    options, overrides = split_options(parse_overrides(arguments.overrides))
+    plan = make_plan(Composer(Catalog(arguments.config_dir)), overrides)
+    from trackbench.runs.exchange import export_name, export_scene
+
+    jobs = [job for study in plan.studies for _, job in study.jobs]
+    settings = [flatten(job.scenario.settings) for job in jobs]
+    swept = [
+        key for key in settings[0] if any(own.get(key) != settings[0][key] for own in settings)
+    ]
+    scenes = {export_name(job.scenario, job.seed, swept): job for job in jobs}
+    out = Path(options.out).expanduser() if options.out else DEFAULT_OUT / "scenes"
+    with showing_progress():
+        for name, job in progress(scenes.items(), "Scenes"):
+            export_scene(job.scenario, job.seed, out / name)
+    print(f"Scenes in {out}: {len(scenes)}. Save tracks in each as NAME.csv, then run:")
+    print(f"  python -m trackbench enter {out / '*' / 'NAME.csv'} out=FOLDER_OF_THE_SWEEP")
+    return 0

@@ -1,0 +1,51 @@
+"""`report DIR...`: rebuild or merge reports from stored runs alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from trackbench.cli.arguments import DEFAULT_OUT, Parser, split_out
+from trackbench.errors import InputError
+from trackbench.progress import showing_progress
+from trackbench.runs.record import StoredRun
+from trackbench.runs.store import find_manifests, find_runs
+
+
+def report_on(runs: Sequence[StoredRun], manifests: Iterable[Mapping[str, Any]], out: Path) -> None:
+    """Write the report, and print each section's ranking."""
+    from trackbench.report.build import write_report
+    from trackbench.report.gather import gather
+    from trackbench.report.tables import overall_ranking
+
+    report = gather(runs, manifests)
+    with showing_progress():
+        page = write_report(report, out)
+    for section in report.sections:
+        if (ranking := overall_ranking(section)) is not None:
+            rows = [list(ranking.columns), *ranking.astype(str).to_numpy().tolist()]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            print(f"\n{section.title}")
+            for row in rows:
+                print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+    print(f"\nReport: {page}")
+
+
+def report_on_folders(folders: Sequence[Path], out: Path) -> None:
+    runs = []
+    for folder in folders:
+        found = list(find_runs(folder))
+        if not found:
+            cause = "holds no finished run" if folder.is_dir() else "is not a folder"
+            raise InputError(f"{folder} {cause}: give the out= folder of a sweep or of a run")
+        runs += found
+    report_on(runs, [manifest for folder in folders for manifest in find_manifests(folder)], out)
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser("report", "Rebuild a report from stored runs, or merge several into one.")
+    parser.add_argument("folders", nargs="+", metavar="DIR", help="a sweep or a run; also out=DIR")
+    folders, out = split_out(parser.parse_args(argv).folders)
+    report_on_folders(folders, out or (folders[0] if len(folders) == 1 else DEFAULT_OUT / "merged"))
+    return 0

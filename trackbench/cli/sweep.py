@@ -1,0 +1,49 @@
+"""`-m` and `experiment=NAME`: many runs, and their report."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+from trackbench.cli.arguments import DEFAULT_OUT
+from trackbench.cli.report import report_on
+from trackbench.runs.config import Composer, split_options
+from trackbench.runs.launcher import Launcher
+from trackbench.runs.overrides import Overrides, is_for_hydra
+from trackbench.runs.plan import make_plan
+from trackbench.runs.record import FAILED, SKIPPED
+from trackbench.runs.store import Store, file_stem, find_runs
+from trackbench.runs.sweep import Sweep, run_sweep
+
+
+def _print_tally(sweep: Sweep, store: Store) -> None:
+    statuses = Counter(run.status for run in sweep.runs)
+    failed, skipped = statuses[FAILED], statuses[SKIPPED]
+    computed = len(sweep.runs) - sweep.reused - failed - skipped
+    counts = f"{computed} computed, {sweep.reused} reused, {failed} failed, {skipped} skipped"
+    print(f"{len(sweep.runs)} runs: {counts}")
+    for reason in dict.fromkeys(run.reason for run in sweep.runs if run.status == SKIPPED):
+        print(f"  skipped: {reason}")
+    for run in {run.algo: run for run in sweep.runs if run.status == FAILED}.values():
+        print(f"  {run.algo} failed: {run.reason} (see {run.folder / 'error.txt'})")
+    if others := sum(1 for _ in find_runs(store.runs)) - len(sweep.runs):
+        print(f"  The folder holds {others} other runs; `trackbench report` on it takes them in.")
+
+
+def start_sweep(composer: Composer, overrides: Overrides, command: str, dry_run: bool) -> int:
+    for_hydra = [str(values[0]) for key, values in overrides.items() if is_for_hydra(key)]
+    options, rest = split_options({k: v for k, v in overrides.items() if not is_for_hydra(k)})
+    plan = make_plan(composer, rest)
+    default_out = DEFAULT_OUT / file_stem(plan.experiment or "sweep")
+    store = Store(Path(options.out).expanduser() if options.out else default_out)
+    launcher = Launcher(store, for_hydra, composer.catalog.folders)
+    if dry_run:
+        for study in plan.studies:
+            counts = Counter(label for label, _ in study.jobs)
+            print(f"{study.about.get('title', 'Sweep')}: {counts.total()} runs")
+            print("\n".join(f"  {count:>5}  {label}" for label, count in counts.items()))
+        return 0
+    sweep = run_sweep(plan, options, store, launcher, command)
+    _print_tally(sweep, store)
+    report_on(sweep.runs, [sweep.manifest], store.folder)
+    return int(any(run.status == FAILED for run in sweep.runs))

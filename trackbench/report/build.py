@@ -1,0 +1,147 @@
+"""Writing a report: report.html, results.csv, figures/ and tables/."""
+
+from __future__ import annotations
+
+import base64
+import json
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from PIL import Image
+
+from trackbench.progress import progress
+from trackbench.report import remarks
+from trackbench.report.animation import write_animation
+from trackbench.report.curves import curve_pictures
+from trackbench.report.formats import write_csv, write_table
+from trackbench.report.gather import Report
+from trackbench.report.section import Section
+from trackbench.report.showcase import Showcase, showcase_pictures
+from trackbench.report.standings import runtime_pictures, winner_pictures
+from trackbench.report.style import Look, Picture, assign_looks, theme
+from trackbench.report.tables import section_tables
+from trackbench.runs.atomic import move_files, staging, write_json
+from trackbench.runs.store import file_stem
+
+PAGE = "report.html"
+# Lists the report's files, so that the next one can take away those that it does not replace.
+INDEX = ".report.json"
+DPI, SCREEN_DPI = 200, 108
+
+
+def _embedded(path: Path, caption: str, folded: bool = False) -> dict[str, Any]:
+    with Image.open(path) as image:
+        width = image.width * SCREEN_DPI // DPI if path.suffix == ".png" else image.width
+    data = base64.b64encode(path.read_bytes()).decode()
+    formats = ("png", "pdf") if path.suffix == ".png" else ("gif",)
+    about = {"stem": path.stem, "caption": caption, "folded": folded, "formats": formats}
+    return {**about, "width": width, "source": f"data:image/{formats[0]};base64,{data}"}
+
+
+def _save(picture: Picture, path: Path) -> dict[str, Any]:
+    with theme(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = picture.draw()
+        # Laid out once for both files.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.06)
+        figure.savefig(path, dpi=DPI, bbox_inches=box)
+        undated = {"CreationDate": None}
+        figure.savefig(path.with_suffix(".pdf"), dpi=DPI, bbox_inches=box, metadata=undated)
+    return _embedded(path, picture.caption, picture.folded)
+
+
+def _figures(
+    section: Section, looks: Mapping[str, Look], folder: Path, prefix: str
+) -> Iterator[dict[str, Any]]:
+    if section.finished.empty:
+        return
+    showcase = Showcase.of(section)
+    pictures = [
+        *winner_pictures(section, looks),
+        *(curve_pictures(section, looks) if section.headline else ()),
+        *runtime_pictures(section, looks),
+        *showcase_pictures(section, showcase, looks),
+    ]
+    for picture in progress(pictures, "Figures"):
+        yield _save(picture, folder / f"{prefix}{file_stem(picture.stem)}.png")
+    write_animation(showcase, folder / f"{prefix}side_by_side.gif")
+    caption = "The same scene frame by frame. A ring is a target now, and its tail the last frames."
+    yield _embedded(folder / f"{prefix}side_by_side.gif", caption)
+
+
+def _write_section(
+    section: Section, looks: Mapping[str, Look], folder: Path, prefix: str
+) -> dict[str, Any]:
+    """Write the section's files, and return what the page shows of it."""
+    made = section_tables(section) if len(section.table) else ()
+    tables = [table._replace(stem=prefix + file_stem(table.stem)) for table in made]
+    for table in tables:
+        write_table(table, folder / "tables")
+    is_lead = [t.stem.removeprefix(prefix).startswith(("paper", "ranking")) for t in tables]
+    leading = [
+        table for table, lead in zip(tables, is_lead, strict=True) if lead and not table.folded
+    ]
+    return {
+        "title": section.title,
+        "description": remarks.describe(section),
+        "notes": section.about.get("notes", ()),
+        "cautions": list(remarks.cautions(section)),
+        "mishaps": list(remarks.mishaps(section)),
+        "has_oracle": not section.oracle.empty,
+        "leading_tables": leading,
+        "tables": [table for table in tables if all(table is not lead for lead in leading)],
+        "figures": list(_figures(section, looks, folder / "figures", prefix)),
+    }
+
+
+def _page(report: Report, sections: list[dict[str, Any]]) -> str:
+    template = Path(__file__).with_name("page.html").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    titles = [experiment.get("title") for experiment in report.experiments]
+    return environment.from_string(template).render(
+        title=titles[0] if len(titles) == 1 and titles[0] else "Tracker comparison",
+        experiments=report.experiments,
+        statuses=Counter(run.status for run in report.runs),
+        sections=sections,
+        commands=report.commands,
+        setups=list(remarks.setups(report.runs)),
+    )
+
+
+def _remove_stale(out: Path, current: list[str]) -> None:
+    with suppress(OSError, ValueError):
+        earlier = set(json.loads((out / INDEX).read_bytes())) - set(current)
+        for path in [*out.glob("figures/*"), *out.glob("tables/*")]:
+            if path.relative_to(out).as_posix() in earlier:
+                path.unlink(missing_ok=True)
+
+
+def write_report(report: Report, out: Path) -> Path:
+    """Returns the page. With several sections, each one's files start with its number."""
+    trackers = {
+        name: algo for section in report.sections for name, algo in section.trackers.items()
+    }
+    looks = assign_looks(trackers)
+    with staging(out) as staged:
+        (staged / "figures").mkdir()
+        (staged / "tables").mkdir()
+        write_csv(report.results(relative_to=out), staged / "results.csv")
+        sections = [
+            _write_section(section, looks, staged, f"{number}_" * (len(report.sections) > 1))
+            for number, section in enumerate(report.sections, start=1)
+        ]
+        (staged / PAGE).write_text(_page(report, sections), "utf-8", "backslashreplace")
+        files = sorted(path.relative_to(staged).as_posix() for path in staged.glob("*/*"))
+        write_json(staged / INDEX, files)
+        _remove_stale(out, files)
+        (out / "figures").mkdir(exist_ok=True)
+        move_files(staged, out, last=PAGE)
+    return out / PAGE

@@ -1,0 +1,67 @@
+"""How metrics, settings and numbers are worded."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from trackbench.metrics.names import METRICS, Metric
+
+COSTS = {
+    "runtime_s": Metric("Runtime (s)", False),
+    "cpu_s": Metric("CPU time (s)", False),
+    "peak_memory_mb": Metric("Peak memory (MB)", False),
+}
+KNOWN_METRICS = METRICS | COSTS
+
+SETTINGS = {
+    "scenario.snr_db": "SNR (dB)",
+    "scenario.density": "Density (per 10,000 px)",
+    "scenario.n_frames": "Frames",
+    "scenario.n_targets": "Targets",
+    "scenario.clutter_rate": "False alarms a frame",
+    "scenario.p_detect": "Detection probability",
+}
+
+
+def metric_label(key: str) -> str:
+    return KNOWN_METRICS[key].label if key in KNOWN_METRICS else key.replace("_", " ").capitalize()
+
+
+def higher_is_better(key: str) -> bool | None:
+    """None for a tracker's own diagnostics, on which nobody is ranked."""
+    return KNOWN_METRICS[key].higher_is_better if key in KNOWN_METRICS else None
+
+
+def setting_label(key: str) -> str:
+    return SETTINGS.get(key, key.removeprefix("scenario."))
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return {True: "true", False: "false", None: "null"}[value]
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def settings_text(settings: Mapping[str, Any]) -> str:
+    """As in `snr_db=7, density=4`."""
+    return ", ".join(f"{k.partition('.')[2]}={value_text(v)}" for k, v in settings.items())
+
+
+def number(value: float, like: float | None = None) -> str:
+    """About three significant digits of `like`, so that a mean and its interval line up."""
+    if not math.isfinite(value):
+        return ""
+    size = abs(value if like is None else like)
+    decimals = 3 if size < 1 else 2 if size < 10 else 1 if size < 100 else 0
+    return f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−")
+
+
+def interval_text(mean: float, low: float, high: float) -> str:
+    bounds = f" [{number(low, mean)}, {number(high, mean)}]" if math.isfinite(low) else ""
+    return number(mean) + bounds
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,167 @@
+"""One setting of the scene in detail: errors over time, and the tracks side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from trackbench.data import Tracks
+from trackbench.report.curves import axis_label
+from trackbench.report.labels import counted, number, settings_text
+from trackbench.report.section import Section, by_frame
+from trackbench.report.style import (
+    ORACLE,
+    ORACLE_LABEL,
+    Look,
+    Picture,
+    legend_below,
+    legend_handles,
+)
+from trackbench.runs.picture import TRUTH_GREY, draw_scene, draw_tracks
+from trackbench.runs.preview import FRAMES_SHOWN, Preview
+
+PREVIEW = "preview.npz"
+MOST_PANELS = 11
+MOST_TIME_POINTS = 200
+
+
+def _read_tracks(path: Path, labelled: bool = True) -> Tracks:
+    table = pd.read_csv(path, usecols=["frame", "track_id", "x", "y"])
+    position = table[["x", "y"]].to_numpy(float)
+    return Tracks(
+        frame=table["frame"].to_numpy(),
+        track_id=table["track_id"].to_numpy(),
+        position=position,
+        labelled=labelled,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Showcase:
+    """`all_seeds` holds the runs at one setting, and `runs` those of one seed."""
+
+    description: str
+    all_seeds: pd.DataFrame
+    runs: pd.DataFrame
+    tracks: Mapping[str, Tracks]
+    truth: Tracks | None
+    preview: Preview
+
+    @classmethod
+    def of(cls, section: Section) -> Showcase:
+        """The scene whose frames were kept; among equals, the one that most trackers finished."""
+        scenes = [runs for _, runs in section.finished.groupby([*section.axes, "seed"], sort=False)]
+
+        def previews(runs: pd.DataFrame) -> list[Path]:
+            return [run.folder / PREVIEW for run in runs["run"] if (run.folder / PREVIEW).is_file()]
+
+        runs = max(scenes, key=lambda runs: (bool(previews(runs)), len(runs))).sort_index()
+        condition = {axis: runs[axis].iloc[0] for axis in section.axes}
+        same = (section.finished[section.axes] == pd.Series(condition, dtype=object)).all(axis=1)
+        tracks = {
+            name: _read_tracks(run.folder / "tracks.csv", run.about["labelled"])
+            for name, run in zip(runs["tracker"][:MOST_PANELS], runs["run"], strict=False)
+        }
+        truth_file = runs["run"].iloc[0].folder / "truth.csv"
+        truth = _read_tracks(truth_file) if truth_file.is_file() else None
+        everything = [*tracks.values(), *([] if truth is None else [truth])]
+        preview = Preview.load(previews(runs)[0]) if previews(runs) else _blank(everything)
+        at = f" at {settings_text(condition)}" if condition else ""
+        return cls(section.scenario + at, section.finished[same], runs, tracks, truth, preview)
+
+    @property
+    def columns(self) -> int:
+        panels = len(self.tracks) + (self.truth is not None)
+        return panels if panels <= 3 else 2 if panels == 4 else 3 if panels in (5, 6, 9) else 4
+
+
+def _blank(tracks: list[Tracks]) -> Preview:
+    """An empty field around the tracks, for runs that kept no frames."""
+    frames = np.unique(np.concatenate([own.frame for own in tracks]))[:FRAMES_SHOWN]
+    positions = np.vstack([own.position for own in tracks])
+    low, high = (positions.min(0) - 1, positions.max(0) + 1) if len(positions) else ([0, 0], [1, 1])
+    box = np.array([low[0], high[0], high[1], low[1]])
+    frames = frames if len(frames) else np.zeros(1, int)
+    return Preview(frames, box, np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 3)))
+
+
+def _mean_by_frame(runs: pd.DataFrame) -> pd.DataFrame:
+    """Means over seeds, and over blocks of frames where there are too many to draw."""
+    means = pd.concat(map(by_frame, runs["run"])).groupby("frame", as_index=False).mean()
+    block = max(1, math.ceil(len(means) / MOST_TIME_POINTS))
+    return means.groupby(np.arange(len(means)) // block).mean()
+
+
+def _over_time(section: Section, showcase: Showcase, looks: Mapping[str, Look]) -> Figure:
+    groups = showcase.all_seeds.sort_index().groupby("tracker", sort=False)
+    curves = {str(name): _mean_by_frame(runs) for name, runs in groups}
+    scene = _mean_by_frame(showcase.all_seeds.drop_duplicates("seed"))
+    labels = {"ospa": axis_label(section, "ospa"), "n_estimated": "Targets"}
+    labels = {key: label for key, label in labels.items() if key in scene}
+    figure = Figure(figsize=(3.6 * len(labels), 2.7), layout="constrained")
+    panels = dict(zip(labels, figure.subplots(1, len(labels), squeeze=False)[0], strict=True))
+    for key, axes in panels.items():
+        for index, (name, curve) in enumerate(curves.items()):
+            step = max(1, len(curve) // 5)
+            style = looks[name].style(markevery=(index * step // len(curves), step), linewidth=1.1)
+            axes.plot(curve["frame"], curve[key], **style)
+        axes.set(xlabel="Frame", ylabel=labels[key])
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    extras = []
+    if "oracle_ospa" in scene:
+        floor = ORACLE.style(label=ORACLE_LABEL)
+        extras += panels["ospa"].plot(scene["frame"], scene["oracle_ospa"], **floor)
+    if "n_true" in scene:
+        panels["ospa"].set_ylim(bottom=0)
+        wide = {"color": TRUTH_GREY, "linewidth": 4, "zorder": 1, "label": "true count"}
+        extras += panels["n_estimated"].plot(scene["frame"], scene["n_true"], **wide)
+    legend_below(figure, legend_handles(looks, curves) + extras)
+    return figure
+
+
+def _side_by_side(showcase: Showcase) -> Figure:
+    panels = list(showcase.tracks.items())
+    scores = dict(zip(showcase.runs["tracker"], showcase.runs["ospa"].astype(float), strict=True))
+    notes = [f"OSPA {text}" if (text := number(scores[name])) else "" for name, _ in panels]
+    if showcase.truth is not None:
+        panels, notes = [("Truth", showcase.truth), *panels], ["", *notes]
+    left, right, bottom, top = showcase.preview.box
+    columns, aspect = showcase.columns, np.clip((bottom - top) / (right - left), 0.3, 2)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(2.7 * columns, (2.7 * aspect + 0.25) * rows), layout="constrained")
+    for index, ((name, tracks), note) in enumerate(zip(panels, notes, strict=True)):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        draw_scene(axes, showcase.preview)
+        truth = None if tracks is showcase.truth else showcase.truth
+        draw_tracks(axes, tracks, truth, showcase.preview, width=0.7)
+        axes.set(xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color="0.7")
+        axes.set_title(name, loc="left", weight="bold", size=9 if len(name) < 20 else 6.5)
+        axes.set_title(note, loc="right", size=8)
+    return figure
+
+
+def showcase_pictures(
+    section: Section, showcase: Showcase, looks: Mapping[str, Look]
+) -> Iterator[Picture]:
+    seeds = counted(showcase.all_seeds["seed"].nunique(), "seed")
+    subject = (
+        "The number of targets" if showcase.truth is None else "OSPA and the number of targets"
+    )
+    caption = f"{subject} over time on {showcase.description}, as means over {seeds}."
+    yield Picture("over_time", caption, partial(_over_time, section, showcase, looks))
+    frames, seed = showcase.preview.frames, showcase.runs["seed"].iloc[0]
+    caption = (
+        f"The tracks on {showcase.description}, seed {seed}, frames {frames[0]} to {frames[-1]}. "
+        "A track keeps one colour and ends in a dot."
+    )
+    caption += "" if showcase.truth is None else " The truth lies beneath in grey."
+    yield Picture("side_by_side", caption, partial(_side_by_side, showcase))

@@ -1,0 +1,202 @@
+"""The tables of a report's section."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from trackbench.report.formats import Table
+from trackbench.report.labels import (
+    interval_text,
+    metric_label,
+    setting_label,
+    settings_text,
+    value_text,
+)
+from trackbench.report.paper import COLUMNS, beside_paper
+from trackbench.report.section import Section, settings_of_run
+from trackbench.report.statistics import (
+    FEWEST_SEEDS,
+    TOO_FEW,
+    paired_differences,
+    rank,
+    summarise,
+)
+from trackbench.report.style import ORACLE_LABEL
+
+NOTHING = "–"
+OVERALL = "all"
+UNRANKED = "no seed has all its scores"
+
+
+def mean_text(row: Any) -> str:
+    """A mean with its interval, and the failed runs that it lacks."""
+    text = interval_text(row["mean"], row["low"], row["high"]) or NOTHING
+    return f"{text} ({row['failed']} failed)" if row["failed"] else text
+
+
+def _shown_settings(data: pd.DataFrame, keys: list[str]) -> dict[str, list[str]]:
+    return {
+        setting_label(key): ["" if pd.isna(value) else value_text(value) for value in data[key]]
+        for key in keys
+    }
+
+
+def _at_each_setting(
+    section: Section, compute: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
+    """`compute` over the whole sweep, and then at each setting of the scene."""
+    overall = [(dict.fromkeys(section.axes, OVERALL), section.table)] if section.axes else []
+    parts = [compute(runs).assign(**where) for where, runs in overall + section.conditions()]
+    table = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    return table[[*section.axes, *(key for key in table if key not in section.axes)]]
+
+
+def _means(section: Section) -> Table:
+    keys = [*section.axes, "tracker"]
+    summaries = {key: summarise(section.table, key, section.axes) for key in section.all_metrics}
+    if "ospa" in summaries and not section.oracle.empty:
+        floor = summarise(section.oracle, "ospa", section.axes).assign(tracker=ORACLE_LABEL)
+        summaries["ospa"] = pd.concat([summaries["ospa"], floor], ignore_index=True)
+    data = pd.concat([summary.assign(metric=key) for key, summary in summaries.items()])
+    cells: dict[tuple[Any, ...], dict[str, str]] = {}
+    for metric in section.headline:
+        for _, row in summaries[metric].iterrows():
+            cells.setdefault(tuple(row[keys]), {})[metric_label(metric)] = mean_text(row)
+    places = [tuple(where.values()) for where, _ in section.conditions()]
+    order = sorted(cells, key=lambda key: places.index(key[:-1]))
+    index = pd.DataFrame(order, columns=keys)
+    head = pd.DataFrame({**_shown_settings(index, section.axes), "Tracker": index["tracker"]})
+    shown = head.join(pd.DataFrame([cells[key] for key in order]).fillna(""))
+    caption = "Means with 95% bootstrap intervals. The CSV file has every metric."
+    data = data[[*keys, "metric", "mean", "low", "high", "seeds", "failed"]]
+    return Table("means", caption, shown, data, folded=len(shown) > 40)
+
+
+def _ranked_and_not(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
+    summary = summarise(runs, metric)
+    unranked = summary[summary["seeds"] == 0]
+    unranked = unranked.assign(rank=None, tied_with=[[]] * len(unranked))
+    return pd.concat([rank(runs, metric).astype(object), unranked.astype(object)])
+
+
+def _standing(row: Any) -> str:
+    if not row["seeds"]:
+        return UNRANKED
+    if row["tied_with"] and row["seeds"] < FEWEST_SEEDS:
+        return TOO_FEW
+    return f"tied with {', '.join(row['tied_with'])}" if row["tied_with"] else ""
+
+
+def _rankings(section: Section, metric: str) -> Iterator[Table]:
+    data = _at_each_setting(section, lambda runs: _ranked_and_not(runs, metric))
+    columns = {
+        "Rank": [
+            NOTHING if _standing(r) in (TOO_FEW, UNRANKED) else r["rank"]
+            for _, r in data.iterrows()
+        ],
+        "Tracker": data["tracker"],
+        metric_label(metric): [mean_text(row) for _, row in data.iterrows()],
+        "Seeds": data["seeds"],
+        "Note": [_standing(row) for _, row in data.iterrows()],
+    }
+    shown = pd.DataFrame(_shown_settings(data, section.axes) | columns)
+    data["tied_with"] = data["tied_with"].map("; ".join)
+    overall = (data[section.axes] == OVERALL).all(axis=1)
+    title, is_first = f"Ranking by {metric_label(metric)}", metric == section.ranked_metrics[0]
+    over = ", each seed averaged over the sweep" if section.axes else ""
+    caption = f"{title}{over}. A rank counts the trackers that the paired tests show to be better."
+    if overall.any():
+        yield Table(
+            f"ranking_{metric}",
+            caption,
+            shown.loc[overall, list(columns)],
+            data[overall],
+            not is_first,
+        )
+    if not overall.all():
+        stem = f"ranking_{metric}_by_setting"
+        yield Table(stem, f"{title} at each setting.", shown[~overall], data[~overall], True)
+
+
+def overall_ranking(section: Section) -> pd.DataFrame | None:
+    if not section.ranked_metrics:
+        return None
+    first = next(_rankings(section, section.ranked_metrics[0]), None)
+    return first.shown if first else None
+
+
+def _differences(section: Section, metric: str) -> Table:
+    data = _at_each_setting(section, lambda runs: paired_differences(runs, metric))
+    rows = [row for _, row in data.iterrows()]
+    columns = {
+        "Pair": [f"{row['first']} − {row['second']}" for row in rows],
+        "Difference": [interval_text(row["difference"], row["low"], row["high"]) for row in rows],
+        "Seeds": data["seeds"],
+        "p (Holm)": [
+            "" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in data["p_holm"]
+        ],
+        "Verdict": data["verdict"],
+    }
+    caption = (
+        f"Paired differences in {metric_label(metric)} over seeds. Each 95% t interval is for its "
+        "pair alone; the verdict is corrected by Holm's method for all pairs at that setting."
+    )
+    shown = pd.DataFrame(_shown_settings(data, section.axes) | columns)
+    return Table(f"differences_{metric}", caption, shown, data, folded=True)
+
+
+def _paper(section: Section) -> Table:
+    data = beside_paper(section)
+    columns = {
+        "Tracker": data["tracker"],
+        "Metric": data["metric"].map(metric_label),
+        "Paper": data["paper"].map(value_text),
+        "Ours": [mean_text(row) for _, row in data.iterrows()],
+        "Verdict": data["verdict"],
+        **({"Note": data["note"]} if any(data["note"]) else {}),
+    }
+    settings = _shown_settings(data, [key for key in data if key not in COLUMNS])
+    caption = (
+        "The paper's figures beside ours. They agree where our 95% interval holds the paper's."
+    )
+    return Table("paper", caption, pd.DataFrame(settings | columns), data)
+
+
+def _told(section: Section) -> Table:
+    rows = []
+    for name, runs in section.table.sort_index().groupby("tracker", sort=False):
+        settings = settings_of_run(runs["run"].iloc[0])
+        own = {k: v for k, v in settings.items() if k.startswith("algo.") and "_target_" not in k}
+        detects = any(key.startswith("detector.") for key in settings)
+        on_points = any(run.about.get("content") == "points" for run in runs["run"])
+        rows.append(
+            {
+                "Tracker": name,
+                "Told": "; ".join(runs["told"].dropna().unique()) or NOTHING,
+                "Input": "the detector's points"
+                if detects
+                else "points"
+                if on_points
+                else "frames",
+                "Settings": settings_text(own),
+            }
+        )
+    table = pd.DataFrame(rows)
+    return Table("trackers", "What each tracker was told, and its settings.", table, table)
+
+
+def section_tables(section: Section) -> Iterator[Table]:
+    if section.about.get("paper"):
+        yield _paper(section)
+    compared = section.ranked_metrics if len(section.trackers) > 1 else []
+    for metric in compared:
+        yield from _rankings(section, metric)
+    if section.headline:
+        yield _means(section)
+    for metric in compared:
+        yield _differences(section, metric)
+    yield _told(section)
