@@ -66,11 +66,10 @@ def _parser() -> Parser:
     group = parser.add_argument_group(
         "columns",
         "Each by name or by number from 1, where it is not clear from the header. "
-        "A name applies to whichever file has it, and A,B gives one for each.",
+        "A name applies to whichever file has it, A,B gives one for each, and none ignores z.",
     )
     for role in Columns._fields:
-        text = "none ignores z" if role == "z" else None
-        group.add_argument(f"--{role}-column", metavar="NAME", help=text)
+        group.add_argument(f"--{role}-column", metavar="NAME")
     return parser
 
 

@@ -16,7 +16,10 @@ from trackbench.io.files import quoted
 
 TEXT = np.dtypes.StringDType()
 
-_BLANKS = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "missing"])
+_BLANKS = {
+    *("", "-", "?", "na", "n/a", "nan", "none", "null", "<na>", "missing"),
+    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"),
+}
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _SPACES = " '’\u00a0\u2009\u202f"
 
@@ -72,9 +75,9 @@ class TextColumns:
 class Cells:
     """Columns of text, by their place in `header`, with the file's line for each row.
 
-    `roles` says which column is the frame, the id and so on. `usual_mark` settles a table whose
-    numbers could be read with either decimal mark. `edges` pairs the rows that are linked, in a
-    format whose tracks can split and merge.
+    `roles` says which column is the frame, the id and so on. `other_marks` are the decimal marks
+    that the rest of the file points to. `edges` pairs the rows that are linked, in a format whose
+    tracks can split and merge.
     """
 
     path: Path
@@ -83,7 +86,7 @@ class Cells:
     lines: Array
     roles: Mapping[str, int] = field(default_factory=dict)
     unit: str | None = None
-    usual_mark: str | None = None
+    other_marks: frozenset[str] = frozenset()
     edges: Array | None = None
 
     def error(self, column: int, row: int, problem: str) -> InputError:
@@ -114,20 +117,30 @@ class Cells:
 
     @cached_property
     def decimal_mark(self) -> str:
-        """The mark that the numbers show. The columns in use are asked first."""
+        """The mark that the numbers in use show, or failing that the rest of the table."""
         used = [column for role, column in self.roles.items() if role != "id"]
-        with_comma = {i: np.flatnonzero(np.strings.find(self.text[i], ",") >= 0) for i in used}
-        samples = [self.text[i][:_SAMPLE] for i in used]
-        samples += [self.text[i][rows[:_SAMPLE]] for i, rows in with_comma.items()]
-        samples += [self.text[i][:_SAMPLE] for i in self.text if i not in used]
-        for sample in samples:
-            for cell in sample:
-                if len(marks := possible_marks(cell)) == 1:
-                    return marks.pop()
-        doubtful = [(i, rows[0]) for i, rows in with_comma.items() if len(rows)]
-        doubtful = [(i, row) for i, row in doubtful if possible_marks(self.text[i][row])]
-        if doubtful and not self.usual_mark:
+        marked = {
+            mark: [(i, row) for i in used for row in _rows_with(mark, self.text[i])]
+            for mark in ",."
+        }
+        for i, row in (*marked[","], *marked["."]):
+            if len(marks := possible_marks(self.text[i][row])) == 1:
+                return marks.pop()
+        commas = [(i, row) for i, row in marked[","] if possible_marks(self.text[i][row])]
+        if commas and len(self.other_marks) == 1:
+            return min(self.other_marks)
+        if commas or (marked["."] and self.other_marks == {","}):
             raise self.error(
-                *doubtful[0], "could be decimal or in thousands: save numbers in the form 1234.5"
+                *(commas or marked["."])[0],
+                "could be decimal or in thousands: save the numbers in the form 1234.5",
             )
-        return self.usual_mark if doubtful and self.usual_mark else "."
+        return "."
+
+
+def _rows_with(mark: str, text: Array) -> Array:
+    return np.flatnonzero(np.strings.find(text, mark) >= 0)[:_SAMPLE]
+
+
+def marks_shown(cells: Iterable[str]) -> frozenset[str]:
+    """The decimal marks that some of the cells cannot be read without."""
+    return frozenset(min(marks) for marks in map(possible_marks, cells) if len(marks) == 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from trackbench.errors import InputError
 from trackbench.io.files import quoted
-from trackbench.io.units import is_pixels, micrometres
+from trackbench.io.units import length_symbol
 
 NO_COLUMN = "none"
 
@@ -73,8 +73,7 @@ def plain(name: str) -> str:
 def length_unit(text: str) -> str | None:
     """The unit of length that ends a name, as in "x [nm]", "(micron)" and "x_px"."""
     found = _UNIT.search(text) or _UNIT_SUFFIX.search(text)
-    unit = found[1].strip() if found else None
-    return unit if micrometres(unit) or is_pixels(unit) else None
+    return length_symbol(found[1]) if found else None
 
 
 def is_time(name: str) -> bool:

@@ -30,6 +30,7 @@ _BINARY_KINDS = {
         "a pickle, which could run code when loaded: save the table as CSV"
     ),
 }
+_LEGACY = "trackbench.latin1"
 
 
 def warn(message: str) -> None:
@@ -87,7 +88,7 @@ def open_text(path: Path) -> TextIO:
     if path.is_dir():
         raise InputError(f"{path} is a folder: give a table or an XML file")
     check_limit(path, path.stat().st_size, MAX_TABLE_BYTES, "bytes", "split it by frame")
-    return path.open(encoding=_encoding(path), newline=None)
+    return path.open(encoding=_encoding(path), errors=_LEGACY)
 
 
 def _encoding(path: Path) -> str:
@@ -102,19 +103,17 @@ def _encoding(path: Path) -> str:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
             return "utf-16-be" if even > odd else "utf-16-le"
-        raise InputError(f"{path} is not text: give a CSV, TSV, MOTChallenge or XML file")
-    # Code pages agree on digits and separators, and Latin-1 keeps different names different.
-    return "utf-8-sig" if _is_utf8(path) else "latin-1"
+        raise InputError(f"{path} has NUL bytes, so it is not text: give a table or an XML file")
+    return "utf-8-sig"
 
 
-def _is_utf8(path: Path) -> bool:
-    try:
-        with path.open(encoding="utf-8") as file:
-            while file.read(1 << 20):
-                pass
-    except UnicodeDecodeError:
-        return False
-    return True
+def _as_latin1(error: UnicodeError) -> tuple[str, int]:
+    """Code pages agree on digits and separators, and Latin-1 keeps different names different."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_LEGACY, _as_latin1)
 
 
 @contextmanager

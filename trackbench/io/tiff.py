@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,7 +23,7 @@ from trackbench.io.limits import check_frame_size
 from trackbench.io.stack import Stack
 from trackbench.io.units import micrometres, seconds
 
-_SIGNS_OF_DAMAGE = ("corrupt", "invalid page offset", "missing", "failed to read")
+_DAMAGE = re.compile("corrupt|invalid (page )?offset|missing|failed to re(ad|shape)")
 
 
 def open_tiff(path: Path, series: int | None) -> Stack:
@@ -53,7 +54,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
     finally:
         logger.removeHandler(log)
         logger.propagate, logger.disabled = propagate, disabled
-    if any(sign in record.getMessage() for record in log.buffer for sign in _SIGNS_OF_DAMAGE):
+    if any(_DAMAGE.search(record.getMessage()) for record in log.buffer):
         raise _truncated(path)
 
 

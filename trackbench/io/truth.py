@@ -12,7 +12,7 @@ from trackbench.errors import InputError
 from trackbench.io.files import warn
 from trackbench.io.mot import is_mot
 from trackbench.io.tables import Table
-from trackbench.io.units import is_pixels, micrometres
+from trackbench.io.units import PIXELS, micrometres
 
 Points = TypeVar("Points", Tracks, Detections)
 
@@ -34,7 +34,7 @@ def side_by_side(truth: Table, other: Table) -> tuple[Table, Table]:
     if true_scale and scale and true_scale != scale:
         warn(f"{truth.path} is converted from {truth.unit} to the {other.unit} of {other.path}")
         truth = replace(truth, tracks=_scaled(truth.tracks, true_scale / scale), unit=other.unit)
-    elif (true_scale and is_pixels(other.unit)) or (scale and is_pixels(truth.unit)):
+    elif (true_scale or scale) and PIXELS in (truth.unit, other.unit):
         raise InputError(
             f"{truth.path} is in {truth.unit} but {other.path} is in {other.unit}: "
             "convert one of them"

@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
-_MICROMETRES = {
-    **dict.fromkeys(["nm", "nanometer", "nanometre"], 1e-3),
+import unicodedata
+
+PIXELS = "px"
+
+_SPELLINGS = {
+    PIXELS: "px pix pixel",
+    "nm": "nm nanometer nanometre",
     # ImageJ escapes the micro sign, and the last spelling is UTF-8 that was read as Latin-1.
-    **dict.fromkeys(["um", "μm", "micron", "micrometer", "micrometre", "\\u00b5m", "âμm"], 1.0),
-    **dict.fromkeys(["mm", "millimeter", "millimetre"], 1e3),
-    "cm": 1e4,
-    "m": 1e6,
+    "µm": "um μm micron micrometer micrometre \\u00b5m âμm",
+    "mm": "mm millimeter millimetre",
+    "cm": "cm centimeter centimetre",
+    "m": "m meter metre",
+    "µs": "us μs usec",
+    "ms": "ms msec millisecond",
+    "s": "s sec second",
+    "min": "min minute",
+    "h": "h hr hour",
 }
-_SECONDS = {
-    **dict.fromkeys(["us", "μs", "usec"], 1e-6),
-    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
-    **dict.fromkeys(["s", "sec", "second"], 1.0),
-    **dict.fromkeys(["min", "minute"], 60.0),
-    **dict.fromkeys(["h", "hr", "hour"], 3600.0),
-}
+_SYMBOLS = {name: symbol for symbol, names in _SPELLINGS.items() for name in names.split()}
+_MICROMETRES = {"nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
+_SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
-def _look_up(unit: str | None, scales: dict[str, float]) -> float | None:
-    name = str(unit).strip().casefold()
-    return scales.get(name) or scales.get(name.removesuffix("s"))
+def _symbol(unit: str | None) -> str:
+    name = unicodedata.normalize("NFKC", str(unit)).strip(" .").casefold()
+    return _SYMBOLS.get(name) or _SYMBOLS.get(name.removesuffix("s"), "")
+
+
+def length_symbol(unit: str | None) -> str | None:
+    """The usual symbol of a known unit of length, pixels included."""
+    symbol = _symbol(unit)
+    return symbol if symbol in (PIXELS, *_MICROMETRES) else None
 
 
 def micrometres(unit: str | None) -> float | None:
-    """The length of `unit`, or None if it is not a known length."""
-    return _look_up(unit, _MICROMETRES)
+    return _MICROMETRES.get(_symbol(unit))
 
 
 def seconds(unit: str | None) -> float | None:
-    """The duration of `unit`, or None if it is not a known duration."""
-    return _look_up(unit, _SECONDS)
-
-
-def is_pixels(unit: str | None) -> bool:
-    return str(unit).strip().casefold() in ("px", "pix", "pixel", "pixels")
+    return _SECONDS.get(_symbol(unit))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def geometry(cells: Cells) -> tuple[Array, dict[str, Array]]:
     }
     for role, values in value.items():
         if (huge := np.isfinite(values) & (np.abs(values) > MAX_COORDINATE)).any():
-            raise cells.error(cells.roles[role], huge.argmax(), "is too large: correct the cell")
+            raise cells.error(cells.roles[role], int(huge.argmax()), "is too large: correct it")
     if is_mot(cells.header) and len(cells.header) == 10 and (value["width"] == -1).all():
         return np.column_stack([cells.numbers(i) for i in (7, 8, 9)]), {}
     if "left" in value:
@@ -91,7 +92,8 @@ def identities(cells: Cells) -> tuple[Array, Array, list[str] | None]:
     except (ValueError, OverflowError):
         pass
     code_of: dict[str, int] = {}
-    codes = np.fromiter((code_of.setdefault(cell.strip(), len(code_of)) for cell in text), int)
+    trimmed = (unicodedata.normalize("NFC", cell.strip()) for cell in text)
+    codes = np.fromiter((code_of.setdefault(name, len(code_of)) for name in trimmed), int)
     given = [name for name in code_of if not is_blank(name)]
     number_of = {name: _whole_number(name) for name in given}
     names = sorted(given, key=natural_key) if None in number_of.values() else None

@@ -64,14 +64,28 @@ class _Video:
 
     def _list_times(self) -> list[Any]:
         """Each frame's time stamp. Headers count frames loosely, so every one is decoded."""
-        declared, times, n_packets = self.stream.frames, [], 0
-        for packet in progress(self.container.demux(self.stream), "Indexing", declared or None):
-            n_packets += not packet.is_corrupt and packet.size > 0
+        times, ends = [], []
+        packets = self.container.demux(self.stream)
+        for packet in progress(packets, "Indexing", self.stream.frames or None):
             times += [picture.pts for picture in packet.decode()]
-        # AVI declares a frame for each one that the camera dropped, but its last is in place.
-        if n_packets < declared and max(filter(None, times), default=0) + 1 != declared:
+            if packet.size and not packet.is_corrupt:
+                ends.append((packet.pts or packet.dts or 0) + (packet.duration or 1))
+        if self._is_cut_short(len(ends), max(ends, default=0)):
             raise InputError(f"{self.path} is truncated, with frames missing: copy it again")
         return times
+
+    def _is_cut_short(self, n_packets: int, end: int) -> bool:
+        if declared := self.stream.frames:
+            # AVI also declares the frames that the camera dropped, but its last one is in place.
+            return bool(
+                n_packets < declared and (self.container.format.name != "avi" or end < declared)
+            )
+        # Matroska declares a duration instead, which may be that of the sound.
+        if len(self.container.streams) > 1 or not self.container.duration:
+            return False
+        return bool(
+            end * self.stream.time_base * (1 + 2 / n_packets) < self.container.duration / 1e6
+        )
 
     def _seek(self, frame: int) -> None:
         """Move to `frame` or to somewhere before it."""

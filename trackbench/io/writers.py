@@ -54,7 +54,7 @@ def write_trackpy(tracks: Tracks, path: PathLike) -> None:
     table |= dict(zip(AXES, tracks.position.T, strict=False))
     table |= {name: values for name, values in tracks.columns.items() if name not in table}
     if "detection" in table:
-        table["detection"] = np.where(table["detection"] == MISSED, None, table["detection"])
+        table["detection"] = np.ma.masked_equal(table["detection"], MISSED)
     _write_csv(path, [_as_text(name) for name in table], table.values())
 
 

@@ -13,9 +13,10 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 from trackbench.arrays import Array
 from trackbench.errors import InputError
 from trackbench.io.cells import TEXT, Cells, TextColumns
-from trackbench.io.columns import NO_COLUMN, Columns, length_unit
+from trackbench.io.columns import NO_COLUMN, Columns
 from trackbench.io.files import open_text, quoted
 from trackbench.io.limits import MAX_ROWS, check_limit
+from trackbench.io.units import length_symbol
 
 _ROLES = ("frame", "x", "y", "z", "id")
 _ID = _ROLES.index("id")
@@ -40,8 +41,8 @@ def read_xml(path: Path, columns: Columns) -> Cells:
     try:
         with open_text(path) as file:
             parser.feed(file.read(1 << 20).lstrip("\ufeff \t\n"))
-            while text := file.read(1 << 20):
-                parser.feed(text)
+            while piece := file.read(1 << 20):
+                parser.feed(piece)
         parser.close()
     except DefusedXmlException as error:
         raise InputError(
@@ -61,7 +62,7 @@ def read_xml(path: Path, columns: Columns) -> Cells:
         text[_ID], edges = _follow_edges(path, text[_ID], found.edges, found.shown_tracks)
     roles = {role: i for i, role in enumerate(_ROLES) if getattr(columns, role) != NO_COLUMN}
     header = (*_ATTRIBUTES[found.kind], "id")
-    return Cells(path, header, text, lines, roles, found.unit, usual_mark=",", edges=edges)
+    return Cells(path, header, text, lines, roles, found.unit, edges=edges)
 
 
 class _Collector:
@@ -84,7 +85,7 @@ class _Collector:
         given = {_local(key): value.strip() for key, value in attributes.items()}
         self.recognised |= name in _KNOWN_ELEMENTS
         if unit := given.get("spatialunits") or given.get("spaceunits"):
-            self.unit = length_unit(f"({unit})")
+            self.unit = length_symbol(unit)
         match name:
             case "particle":
                 self.track = str(self.n_particles)

@@ -15,8 +15,7 @@ _MOSTLY_TRACKED, _MOSTLY_LOST = 0.8, 0.2
 
 def clear_scores(comparison: Comparison) -> Scores:
     truth, found = comparison.truth, comparison.found
-    previous = _previous_rows(comparison)
-    matches = _persistent_matches(comparison, previous)
+    matches = _persistent_matches(comparison)
     n_matched = len(matches.true)
     track = truth.track_id[matches.true]
 
@@ -24,7 +23,9 @@ def clear_scores(comparison: Comparison) -> Scores:
     partner = found.track_id[matches.found[by_track]]
     switches = np.count_nonzero((np.diff(track[by_track]) == 0) & (np.diff(partner) != 0))
 
-    was_matched = np.isin(previous[matches.true], matches.true)
+    earlier, later = truth.links()
+    held = np.isin(earlier, matches.true) & np.isin(later, matches.true)
+    n_fragments = n_matched - np.count_nonzero(held)
     tracked = np.bincount(track, minlength=len(comparison.true_lengths))
     share = tracked / comparison.true_lengths
     misses, false_positives = len(truth) - n_matched, len(found) - n_matched
@@ -34,7 +35,7 @@ def clear_scores(comparison: Comparison) -> Scores:
         "false_positives": false_positives,
         "misses": misses,
         "id_switches": int(switches),
-        "fragmentations": int(np.count_nonzero(~was_matched) - np.count_nonzero(tracked)),
+        "fragmentations": int(n_fragments - np.count_nonzero(tracked)),
         "mostly_tracked": int(np.count_nonzero(share > _MOSTLY_TRACKED)),
         "mostly_lost": int(np.count_nonzero(share < _MOSTLY_LOST)),
     }
@@ -53,9 +54,9 @@ def _previous_rows(comparison: Comparison) -> Array:
     return previous
 
 
-def _persistent_matches(comparison: Comparison, previous: Array) -> Pairs:
+def _persistent_matches(comparison: Comparison) -> Pairs:
     """The matches of the frame before are kept while in the gate, and the rest made anew."""
-    pairs = comparison.gated
+    pairs, previous = comparison.gated, _previous_rows(comparison)
     candidate = comparison.found.track_id[pairs.found]
     similarity = comparison.similarity(pairs)
     # Only pairs with rivals depend on the frame before.

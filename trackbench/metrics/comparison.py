@@ -104,8 +104,8 @@ def closest_matches(gated: Pairs, gate: float) -> Pairs:
 def standard_form(tracks: Tracks, frames: Array, name: str) -> Tracks:
     """Frames and ids counted from 0 without gaps, and rows sorted by frame and id.
 
-    Tracks are numbered by where they start and end, so that ties between equal distances fall
-    the same way whatever the ids and the order of the rows.
+    Tracks are numbered by where they go, so that ties between equal distances fall the same
+    way whatever the ids and the order of the rows.
     """
     if not np.isfinite(tracks.position).all():
         row = np.flatnonzero(~np.isfinite(tracks.position).all(axis=1))[0]
@@ -124,13 +124,11 @@ def standard_form(tracks: Tracks, frames: Array, name: str) -> Tracks:
         )
     if not tracks.labelled:
         starts_track[:] = True
-    first, last = by_track[starts_track], by_track[np.roll(starts_track, -1)]
-    ends = [
-        key
-        for rows in (last, first)
-        for key in (*tracks.position[rows].T[::-1], tracks.frame[rows])
-    ]
-    number = np.argsort(np.lexsort(ends))[np.cumsum(starts_track) - 1]
+    starts = np.flatnonzero(starts_track)
+    points = np.column_stack([np.searchsorted(frames, frame), tracks.position[by_track]])
+    # The sums tell apart tracks that start at one point.
+    keys = np.hstack([points[starts], np.add.reduceat(points * (1 + points[:, :1]), starts)])
+    number = np.argsort(np.lexsort(keys.T[::-1]))[np.cumsum(starts_track) - 1]
     order = np.lexsort((number, frame))
     rows = by_track[order]
     return Tracks(

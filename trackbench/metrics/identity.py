@@ -32,9 +32,9 @@ def hota_scores(comparison: Comparison) -> Scores:
     lengths = comparison.true_lengths[tracks.true] + comparison.found_lengths[tracks.found]
 
     # A pair of points counts for less the more rivals it has, and tracks that often pair align.
-    rivalry = np.bincount(pairs.true, similarity)[pairs.true]
-    rivalry += np.bincount(pairs.found, similarity)[pairs.found] - similarity
-    together = tracks.total(similarity / rivalry)
+    of_true = np.bincount(pairs.true, similarity)[pairs.true]
+    of_found = np.bincount(pairs.found, similarity)[pairs.found]
+    together = tracks.total(similarity / (of_true + of_found - similarity))
     alignment = together / (lengths - together)
     chosen = best_matching(pairs.true, pairs.found, alignment[tracks.of_row_pair] * similarity)
     similarity, track_pair = similarity[chosen], tracks.of_row_pair[chosen]

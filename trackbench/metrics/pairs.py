@@ -38,7 +38,7 @@ class Pairs(NamedTuple):
         return self.take(self.distance <= distance * (1 + ROUNDING))
 
 
-_NO_PAIRS = Pairs(*[np.empty(0, np.int32)] * 3, np.empty(0))
+_NO_PAIRS = Pairs(*(np.empty(0, dtype) for dtype in (np.int32, np.int32, np.int32, float)))
 
 
 def has_boxes(points: Points) -> bool:
