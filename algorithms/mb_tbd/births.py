@@ -7,34 +7,30 @@ positions, so that however few of those survive, every copy gets a velocity of i
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from trackbench.arrays import Array
 from trackbench.errors import InputError
-from trackbench.models.birth_search import CELL_RADIUS, birth_peaks
+from trackbench.models.birth_search import CELL_RADIUS, BirthSearch
 from trackbench.models.model import Model
 from trackbench.models.newborn import log_birth_intensity, sample_birth_velocities, with_recovery
 from trackbench.models.spots import SpotImaging
 from trackbench.models.turning import ConstantTurn
 
-from .cloud import BRIGHTNESS, N_COLUMNS, POSITION, TURN, VELOCITY, VX, Cloud
+from .cloud import BRIGHTNESS, POSITION, STATE_SIZE, TURN, VELOCITY, VX, Cloud
 from .sensors import Frame
 from .trackers import ImageFilter
-
-# Particles drawn blindly cover a site no wider than this, in pixels.
-NARROW_SITE = 3.0
 
 
 class Births:
     def __init__(self, settings: ImageFilter, model: Model, rng: np.random.Generator) -> None:
-        population = model.population
-        if settings.births == "sites" and not population.sites:
+        self.at_sites = settings.births == "sites"
+        if self.at_sites and not model.population.sites:
             raise InputError("births=sites needs a model with birth sites: use algo.births=image")
-        blind = population.rate_anywhere(0) == 0 and bool(population.sites)
-        blind &= all(site.position_sd <= NARROW_SITE for site in population.sites)
-        self.at_sites = settings.births == "sites" or (settings.births == "auto" and blind)
         self.model = model if self.at_sites else with_recovery(model, settings.recovery)
+        self.search = BirthSearch(self.model, settings.prune_below)
         self.settings, self.rng = settings, rng
 
     def draw(self, images: Sequence[Frame], frame: int) -> Cloud:
@@ -47,11 +43,11 @@ class Births:
         return Cloud.even(states, np.full(len(positions), log_mass), np.full(len(positions), size))
 
     def fill_velocities(self, states: Array, frame: int) -> None:
-        new = np.flatnonzero(np.isnan(states[:, VX]))
-        positions = states[new, POSITION].astype(float)
-        states[new, VELOCITY] = sample_birth_velocities(self.model, frame, positions, self.rng)
+        new = np.flatnonzero(np.isnan(states[VX]))
+        positions = states[POSITION, new].T.astype(float)
+        states[VELOCITY, new] = sample_birth_velocities(self.model, frame, positions, self.rng).T
         if isinstance(self.model.motion, ConstantTurn):
-            states[new, TURN] = self.rng.normal(0, self.model.motion.birth_turn_sd, len(new))
+            states[TURN, new] = self.rng.normal(0, self.model.motion.birth_turn_sd, len(new))
 
     def _from_sites(self) -> Cloud:
         sites, size = self.model.population.sites, self.settings.min_particles
@@ -62,8 +58,8 @@ class Births:
 
     def _from_images(self, images: Sequence[Frame], frame: int) -> Cloud:
         """Uniform draws around each peak, weighted by birth intensity over proposal density."""
-        evidence = np.sum([image.birth_evidence() for image in images], axis=0)
-        peaks = birth_peaks(evidence, self.model, frame, self.settings.prune_below)
+        evidence = reduce(np.add, (image.birth_evidence() for image in images))
+        peaks = self.search.peaks(evidence, frame)
         size, side = self.settings.min_particles, 2 * CELL_RADIUS + 1
         positions = np.repeat(peaks, size, axis=0)
         positions = positions + self.rng.uniform(-side / 2, side / 2, positions.shape)
@@ -71,9 +67,9 @@ class Births:
         return Cloud(self._states(positions), log_weights, np.full(len(peaks), size))
 
     def _states(self, positions: Array) -> Array:
-        states = np.zeros((len(positions), N_COLUMNS), np.float32)
-        states[:, POSITION], states[:, VELOCITY] = positions, np.nan
+        states = np.zeros((STATE_SIZE, len(positions)), np.float32)
+        states[POSITION], states[VELOCITY] = positions.T, np.nan
         if isinstance(self.model.imaging, SpotImaging):
             law = self.model.imaging.brightness
-            states[:, BRIGHTNESS] = law.sample_births(len(states), self.rng)
+            states[BRIGHTNESS] = law.sample_births(len(positions), self.rng)
         return states

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from trackbench.arrays import Array
 
-# The columns of a state.
+# The rows of `states`, which has a column for each particle so that arithmetic runs along memory.
 X, Y, VX, VY, TURN, BRIGHTNESS = range(6)
-N_COLUMNS = 6
+STATE_SIZE = 6
 POSITION, VELOCITY = slice(X, Y + 1), slice(VX, VY + 1)
 
 
@@ -29,13 +29,9 @@ class Cloud:
         """Groups whose particles share the mass equally."""
         return cls(states, np.repeat(log_masses - np.log(sizes), sizes), sizes)
 
-    @classmethod
-    def empty(cls) -> Cloud:
-        return cls(np.empty((0, N_COLUMNS), np.float32), np.empty(0), np.empty(0, int))
-
     def __add__(self, other: Cloud) -> Cloud:
         return Cloud(
-            np.concatenate([self.states, other.states]),
+            np.hstack([self.states, other.states]),
             np.concatenate([self.log_weights, other.log_weights]),
             np.concatenate([self.sizes, other.sizes]),
         )
@@ -63,10 +59,10 @@ class Cloud:
         peak, _, totals = self._scaled
         return peak + np.log(totals)
 
-    def means(self, *columns: int) -> Array:
-        """Each group's weighted mean of these columns."""
+    def means(self, *rows: int) -> Array:
+        """Each group's weighted mean of these rows of the states."""
         _, weights, totals = self._scaled
-        sums = [self.sum_groups(weights * self.states[:, column]) for column in columns]
+        sums = [self.sum_groups(weights * self.states[row]) for row in rows]
         return np.column_stack(sums) / totals[:, None]
 
     def updated(self, log_ratios: Array) -> Cloud:
@@ -83,7 +79,7 @@ class Cloud:
     def regrouped(self, groups: Array) -> Cloud:
         """Each particle moved to its group in `groups`, which are numbered without gaps."""
         order = np.argsort(groups, kind="stable")
-        return Cloud(self.states.take(order, axis=0), self.log_weights[order], np.bincount(groups))
+        return Cloud(self.states.take(order, axis=1), self.log_weights[order], np.bincount(groups))
 
     def resampled(self, sizes: Array, log_masses: Array, rng: np.random.Generator) -> Cloud:
         """Groups of these sizes and masses, by systematic resampling. Size 0 drops a group."""
@@ -93,7 +89,7 @@ class Cloud:
         copies = np.diff(teeth.astype(np.int64), prepend=0)
         chosen = np.repeat(np.arange(len(copies)), copies)
         kept = sizes > 0
-        return Cloud.even(self.states.take(chosen, axis=0), log_masses[kept], sizes[kept])
+        return Cloud.even(self.states.take(chosen, axis=1), log_masses[kept], sizes[kept])
 
 
 def gather_around_strongest(

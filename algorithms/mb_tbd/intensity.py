@@ -26,11 +26,11 @@ NEGLIGIBLE = 1e-2
 
 def in_cells(cloud: Cloud, radius: float, least_mass: float) -> Cloud:
     """The particles of pixels with `least_mass` or more, in groups around the peaks."""
-    pixels = np.floor(cloud.states[:, POSITION] + 0.5).astype(np.int32)
-    cloud = cloud.regrouped(np.unique(pixels.view(np.int64).ravel(), return_inverse=True)[1])
+    column, row = np.floor(cloud.states[POSITION] + 0.5).astype(np.int64)
+    cloud = cloud.regrouped(np.unique(row * 2**32 + column, return_inverse=True)[1])
     worthy = cloud.log_masses >= np.log(least_mass)
-    rows = cloud.per_particle(worthy)
-    cloud = Cloud(cloud.states[rows], cloud.log_weights[rows], cloud.sizes[worthy])
+    kept = cloud.per_particle(worthy)
+    cloud = Cloud(cloud.states[:, kept], cloud.log_weights[kept], cloud.sizes[worthy])
     _, cell = gather_around_strongest(cloud.means(X, Y), cloud.log_masses, radius)
     return cloud.regrouped(cloud.per_particle(cell))
 

@@ -14,7 +14,7 @@ from trackbench.models.spots import SpotImaging
 from trackbench.models.turning import ConstantTurn
 
 from .births import Births
-from .cloud import BRIGHTNESS, Cloud, X, Y
+from .cloud import BRIGHTNESS, POSITION, Cloud, X, Y
 from .kernels import LinearStep, in_chunks, move
 from .sensors import checked_imaging, read_frame
 from .trackers import ImageFilter
@@ -86,10 +86,10 @@ class CloudFilter(ABC):
     def _possible(self, cloud: Cloud) -> Cloud:
         """No weight for particles that have left the region or faded away."""
         (left, top), (right, bottom) = self.model.region.low, self.model.region.high
-        x, y = cloud.states[:, X], cloud.states[:, Y]
+        x, y = cloud.states[POSITION]
         alive = (x >= left) & (x < right) & (y >= top) & (y < bottom)
         if isinstance(self.imaging, SpotImaging):
-            alive &= cloud.states[:, BRIGHTNESS] > self.imaging.brightness.floor
+            alive &= cloud.states[BRIGHTNESS] > self.imaging.brightness.floor
         return cloud if alive.all() else cloud.updated(np.where(alive, 0, -np.inf))
 
     def _estimate(self, cloud: Cloud, existence: Array) -> Tracks:

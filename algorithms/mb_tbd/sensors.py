@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import correlate
 
 from trackbench.arrays import Array
 from trackbench.batched import jax
@@ -16,7 +15,7 @@ from trackbench.models.patches import PatchImaging
 from trackbench.models.spot_likelihood import Optics
 from trackbench.models.spots import SpotImaging
 
-from .kernels import in_chunks, weigh_patches, weigh_spots
+from .kernels import in_chunks, patch_evidence, weigh_patches, weigh_spots
 
 
 class SpotFrame:
@@ -43,8 +42,7 @@ class PatchFrame:
         return in_chunks(partial(weigh_patches, self.pixels, self.radius), states)
 
     def birth_evidence(self) -> Array:
-        window = np.ones((2 * self.radius + 1,) * 2)
-        return correlate(np.asarray(self.pixels), window, mode="constant")
+        return np.asarray(patch_evidence(self.pixels, self.radius))
 
 
 def read_frame(imaging: SpotImaging | PatchImaging, image: Array, frame: int) -> Frame:

@@ -20,17 +20,17 @@ class ImageFilter(Settings, ABC):
     accepts: ClassVar[tuple[Content, ...]] = ("spots", "patches")
 
     max_particles: int = setting(
-        2000, "Particles of a target that surely exists", at_least=10, at_most=1_000_000
+        5000, "Particles of a target that surely exists", at_least=10, at_most=1_000_000
     )
-    min_particles: int = setting(500, "Particles of the least likely target", at_least=10)
+    min_particles: int = setting(1000, "Particles of the least likely target", at_least=10)
     prune_below: float = setting(
         1e-3, "Existence under which a target is dropped", above=0, below=1
     )
     merge_distance: float | None = setting(
         None, "Pixels within which two targets are one; null follows their size", above=0
     )
-    births: Literal["auto", "sites", "image"] = setting(
-        "auto", "Draw births at the model's sites or at the image's peaks; auto: narrow sites only"
+    births: Literal["image", "sites"] = setting(
+        "image", "Draw births at the image's peaks, or blindly at the model's sites as in the paper"
     )
     recovery: float = setting(
         0.1, "Share of the birth rate added anywhere, to find lost targets in the image", at_least=0

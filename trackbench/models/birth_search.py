@@ -46,19 +46,24 @@ def _spot_evidence(
     return brightness * (correlation - brightness * energy / 2) - surprise / 2, brightness
 
 
-@jax.jit
-def _is_peak(evidence: Array) -> jax.Array:
-    reach, highest = 2 * CELL_RADIUS, jnp.asarray(evidence)
-    for _ in range(2):
-        padded = jnp.pad(highest, ((reach, reach), (0, 0)), constant_values=-jnp.inf)
-        shifted = [padded[k : k + len(highest)] for k in range(2 * reach + 1)]
-        highest = jnp.stack(shifted).max(axis=0).T
-    return (evidence == highest) & (evidence > 0)
+class BirthSearch:
+    """Finds the peaks of a frame's evidence at which the odds of a birth reach `least_odds`."""
 
+    def __init__(self, model: Model, least_odds: float) -> None:
+        width, height = np.round(np.subtract(model.region.high, model.region.low)).astype(int)
+        pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1)
+        log_intensity = np.array([log_birth_intensity(model, frame, pixels) for frame in (0, 1)])
+        needed = np.log(least_odds / _PEAK_AREA) - log_intensity
+        self._at_first, self._later = np.maximum(needed, 0).astype(np.float32)
 
-def birth_peaks(evidence: Array, model: Model, frame: int, least_odds: float) -> Array:
-    """Pixels (x, y) at the peaks of `evidence` where the odds of a birth reach `least_odds`."""
-    rows, columns = np.nonzero(np.asarray(_is_peak(evidence)))
-    peaks = np.column_stack([columns, rows])
-    log_odds = evidence[rows, columns] + log_birth_intensity(model, frame, peaks)
-    return peaks[log_odds > np.log(least_odds / _PEAK_AREA)]
+    def peaks(self, evidence: Array, frame: int) -> Array:
+        """Their pixels, as rows (x, y)."""
+        height, width = evidence.shape
+        strong = evidence > (self._later if frame else self._at_first)
+        rows, columns = np.divmod(np.flatnonzero(strong), width)
+        offsets = np.arange(-2 * CELL_RADIUS, 2 * CELL_RADIUS + 1)
+        around = evidence[
+            np.clip(rows[:, None, None] + offsets[:, None], 0, height - 1),
+            np.clip(columns[:, None, None] + offsets, 0, width - 1),
+        ]
+        return np.column_stack([columns, rows])[evidence[rows, columns] == around.max(axis=(1, 2))]

@@ -40,4 +40,5 @@ class PatchImaging:
     def pixel_log_ratio(self, image: Array) -> Array:
         """log φ(y | lit) − log φ(y | dark) of each pixel. A missing pixel says nothing."""
         ratio = (image - self.amplitude / 2) * (self.amplitude / self.noise_variance)
-        return np.where(np.isfinite(ratio), ratio, 0).astype(np.float32, copy=False)
+        ratio[~np.isfinite(ratio)] = 0
+        return np.asarray(ratio, np.float32)

@@ -1,0 +1,72 @@
+"""The MCMC particle filter: one reversible-jump chain a frame (algorithms 4 and 5)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import Tracks
+from trackbench.models.model import Model
+
+from .chain import Chain, Posterior
+from .graph import interaction_graph
+from .moves import Mix, run_chain, start_chain
+from .pose_filter import PoseFilter, weighted_poses
+from .potentials import NEVER, TRAIT, View
+from .prior import Candidates, Known, no_candidates
+from .trackers import MrfMcmc
+
+# Section VI-C. A pair of moves that can do nothing in a frame leaves its share to Update.
+ADD, STAY = 0.15, 0.05
+
+# The estimate is the mean of this many states of the chain.
+KEPT = 100
+
+
+class McmcFilter(PoseFilter):
+    def __init__(self, settings: MrfMcmc, model: Model, seed: int, targets: Tracks | None) -> None:
+        super().__init__(settings, model, seed, targets, settings.overlap_penalty)
+        self.settings, self.memory = settings, self.species.memory(settings.carried)
+        self.reset(targets)
+
+    def hold(self, poses: Array, frame: int) -> None:
+        self.memory.reset(poses, frame)
+
+    def absorb(self, view: View) -> tuple[Array, Array, Array]:
+        """The burn-in first settles the known targets, so that none is taken for a birth."""
+        known, settings = self.memory.predict(moved=self.frame > 0), self.settings
+        stay = STAY if (known.log_gone > NEVER).any() else 0.0
+        poses, present = self._first_state(view, known)
+        posterior, chain = self._chain(view, known, no_candidates(), poses, present)
+        third = int(settings.burn_in * settings.samples_for(len(poses)) / 3)
+        run_chain(posterior, chain, Mix(), third, 1, self.rng)
+        run_chain(posterior, chain, Mix(stay=stay), third, 1, self.rng)
+
+        candidates = self.species.detect(view, chain.poses[chain.present], self.frame)
+        mix = Mix(ADD if len(candidates.centre) else 0.0, stay)
+        if mix.add:
+            posterior, chain = self._chain(view, known, candidates, chain.poses, chain.present)
+        steps = settings.samples_for(len(chain.poses))
+        burn_in = int(settings.burn_in * steps)
+        run_chain(posterior, chain, mix, burn_in - 2 * third, 1, self.rng)
+        samples = run_chain(posterior, chain, mix, steps - burn_in, KEPT, self.rng)
+
+        poses, count = weighted_poses(samples.poses, samples.present.astype(float))
+        return poses, count / KEPT, self.memory.remember(samples, candidates, self.frame)
+
+    def _first_state(self, view: View, known: Known) -> tuple[Array, Array]:
+        """One of the last frame's samples, with each target at its predicted centre."""
+        sample = self.rng.integers(len(known.centre))
+        poses = known.centre[sample].copy()
+        poses[:, :2] = np.clip(poses[:, :2], 0, [view.width - 1, view.height - 1])
+        poses[:, TRAIT] = np.maximum(poses[:, TRAIT], np.nextafter(view.least_trait, np.inf))
+        return poses, self.rng.random(len(poses)) < np.exp(known.log_stay[sample])
+
+    def _chain(
+        self, view: View, known: Known, candidates: Candidates, poses: Array, present: Array
+    ) -> tuple[Posterior, Chain]:
+        centres = np.vstack([poses, candidates.centre])
+        stride = self.species.stride(view, centres, np.vstack([known.spread, candidates.spread]))
+        graph = interaction_graph(centres[:, :2], self.species.reach)
+        posterior = Posterior(view, known, candidates, graph, stride)
+        return posterior, start_chain(posterior, poses, present)

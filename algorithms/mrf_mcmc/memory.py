@@ -1,0 +1,119 @@
+"""What one frame's samples pass on to the next frame's prior."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from trackbench.arrays import Array
+from trackbench.models.bodies import BodyMotion, survival_at
+from trackbench.models.model import Model
+from trackbench.models.newborn import birth_velocities
+from trackbench.models.spots import Brightness
+
+from .moves import Samples
+from .potentials import NEVER, TRAIT
+from .prior import Candidates, Known, Stepping
+
+# Keeps densities finite where a model has no noise, in pixels or as a share of the brightness.
+LEAST_SPREAD = 1e-3
+
+
+class Memory(Protocol):
+    def reset(self, poses: Array, frame: int) -> None:
+        """Hold exactly these targets."""
+
+    def predict(self, moved: bool) -> Known:
+        """The prior a frame later, or without `moved` of the frame that is held."""
+
+    def remember(self, samples: Samples, candidates: Candidates, frame: int) -> Array:
+        """Hold the samples of the frame just predicted. Returns a mask of the slots kept."""
+
+
+def _log(chance: Array) -> Array:
+    return np.log(chance, out=np.full(chance.shape, NEVER), where=chance > 0)
+
+
+class SampleMemory:
+    """The paper's: a few joint samples, each moved by the motion model."""
+
+    def __init__(self, model: Model, motion: BodyMotion, carried: int) -> None:
+        self.population, self.motion, self.carried = model.population, motion, carried
+
+    def reset(self, poses: Array, frame: int) -> None:
+        self.samples = Samples(poses[None].copy(), np.ones((1, len(poses)), bool))
+
+    def predict(self, moved: bool) -> Known:
+        (poses, present), motion = self.samples, self.motion
+        stay = present * (survival_at(self.population, poses[..., :2]) if moved else 1.0)
+        spread = np.tile(np.maximum(motion.spread, LEAST_SPREAD), (present.shape[1], 1))
+        stepping = Stepping(True, float(motion.advance * moved), float(motion.dash))
+        return Known(poses, spread, _log(stay), _log(1 - stay), stepping)
+
+    def remember(self, samples: Samples, candidates: Candidates, frame: int) -> Array:
+        rows = np.linspace(len(samples.poses) - 1, 0, self.carried, endpoint=False).astype(int)
+        kept = np.asarray(samples.present[rows].any(axis=0))
+        self.samples = Samples(*(part[rows].compress(kept, axis=1) for part in samples))
+        return kept
+
+
+class GaussianMemory:
+    """For spots: each target's existence, and a Gaussian fitted to all of its samples.
+
+    A frame says nothing of velocity, which a few samples would therefore lose. Here it follows
+    the position by a Kalman update. `mean` is (targets, 3, 2): the value and the rate of change
+    of x, y and brightness. `covariance` is (targets, 3, 2, 2).
+    """
+
+    def __init__(self, model: Model, law: Brightness) -> None:
+        self.model, self.law = model, law
+        axes = [model.motion.linearised().axis_matrices(axis) for axis in range(2)]
+        axes.append((np.diag([law.persistence, 0.0]), np.diag([law.step_sd**2, 0.0])))
+        self.transition, self.noise = map(np.array, zip(*axes, strict=True))
+        self.least_variance = (LEAST_SPREAD * np.array([1, 1, law.mean])) ** 2
+
+    def reset(self, poses: Array, frame: int) -> None:
+        spread = np.tile([0.1, 0.1, self.law.sd], (len(poses), 1))
+        self.mean, self.covariance = self._newborn(poses, spread, frame)
+        self.existence = np.ones(len(poses))
+
+    def predict(self, moved: bool) -> Known:
+        stay = self.existence * (self.model.population.survival if moved else 1.0)
+        if moved:
+            self.mean = (self.transition @ self.mean[..., None])[..., 0]
+            self.mean[:, TRAIT, 0] += (1 - self.law.persistence) * self.law.mean
+            self.covariance = self.transition @ self.covariance @ self.transition.mT + self.noise
+        self.covariance[..., 0, 0] += self.least_variance
+        centre, spread = self.mean[..., 0].copy(), np.sqrt(self.covariance[..., 0, 0])
+        # A spot that leaves the image or fades to the floor is gone too.
+        low, high = [*self.model.region.low, self.law.floor], [*self.model.region.high, np.inf]
+        possible = (ndtr((high - centre) / spread) - ndtr((low - centre) / spread)).prod(axis=1)
+        log_stay, log_gone = _log(stay), _log(1 - stay * possible)
+        return Known(centre[None], spread, log_stay[None], log_gone[None], Stepping())
+
+    def remember(self, samples: Samples, candidates: Candidates, frame: int) -> Array:
+        born = self._newborn(candidates.centre, candidates.spread, frame)
+        kept = np.asarray(samples.present.any(axis=0))
+        mean = np.concatenate([self.mean, born[0]])[kept]
+        covariance = np.concatenate([self.covariance, born[1]])[kept]
+        poses, present = samples.poses[:, kept], samples.present[:, kept, None]
+        count, prior_variance = present.sum(axis=0), covariance[..., 0, 0]
+        value = (poses * present).sum(axis=0) / count
+        # The prior counts as one more sample, for a target that is present in few.
+        variance = (((poses - value) ** 2 * present).sum(axis=0) + prior_variance) / count
+        gain = covariance[..., 0] / prior_variance[..., None]
+        self.mean = mean + gain * (value - mean[..., 0])[..., None]
+        shrinkage = (prior_variance - variance)[..., None, None]
+        self.covariance = covariance - gain[..., :, None] * gain[..., None, :] * shrinkage
+        self.existence = count[:, 0] / len(poses)
+        return kept
+
+    def _newborn(self, poses: Array, spread: Array, frame: int) -> tuple[Array, Array]:
+        shares, velocities, spreads = birth_velocities(self.model, frame, poses[:, :2])
+        mean, covariance = np.zeros((len(poses), 3, 2)), np.zeros((len(poses), 3, 2, 2))
+        mean[..., 0], covariance[..., 0, 0] = poses, spread**2
+        mean[:, :2, 1] = velocity = shares @ velocities
+        covariance[:, :2, 1, 1] = shares @ (velocities**2 + spreads[:, None] ** 2) - velocity**2
+        return mean, covariance

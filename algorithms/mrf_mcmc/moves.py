@@ -1,0 +1,184 @@
+"""The five moves of algorithm 5. With Update alone, this is algorithm 4.
+
+Each proposes a state for one slot, with the log of its reverse over its forward proposal density.
+The two moves of a pair are equally likely, and one that has no slot to act on is a rejection.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.compiled import inner, jit
+from trackbench.models.body_kernels import Pose
+
+from .chain import CANDIDATE, KNOWN, Chain, Posterior, attempt, empty_chain, place_targets
+from .potentials import pose_at
+from .prior import add_log_density, draw_add, draw_stay, scatter, stay_log_density
+
+# An update's size, in strides, is log-uniform between these.
+SHORTEST, LONGEST = 0.5, 4.0
+
+# The share of updates that draw from the motion model, and so can reach a far mode.
+REDRAWS = 0.15
+
+# A long body also fits when shifted along itself. This share of its updates slide it that way, by
+# up to this many strides.
+SLIDES, LONGEST_SLIDE = 0.2, 16.0
+
+
+class Mix(NamedTuple):
+    """The chance of Add, which Delete has too, and of Stay, which Leave has too."""
+
+    add: float = 0.0
+    stay: float = 0.0
+
+
+class Proposal(NamedTuple):
+    slot: int
+    present: bool
+    pose: Pose
+    log_hastings: float
+
+
+class Samples(NamedTuple):
+    """States of the chain at even intervals: (samples, slots, 3) and (samples, slots)."""
+
+    poses: Array
+    present: Array
+
+
+@inner
+def _nothing() -> Proposal:
+    return Proposal(-1, False, (0.0, 0.0, 0.0), 0.0)
+
+
+@inner
+def _pick(chain: Chain, start: int, count: int, rng: np.random.Generator) -> int:
+    return int(chain.roster[start + int(rng.random() * count)])
+
+
+@inner
+def add(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
+    """Equation 18, with a density around the detection so that Delete can undo it."""
+    candidates, n_known = posterior.candidates, len(posterior.known.spread)
+    added = chain.n_present[CANDIDATE]
+    waiting = len(candidates.centre) - added
+    if waiting == 0:
+        return _nothing()
+    slot = _pick(chain, n_known + added, waiting, rng)
+    pose = draw_add(candidates, slot - n_known, rng)
+    density = add_log_density(candidates, slot - n_known, pose)
+    return Proposal(slot, True, pose, math.log(waiting / (added + 1)) - density)
+
+
+@inner
+def delete(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
+    """Equation 19."""
+    candidates, n_known = posterior.candidates, len(posterior.known.spread)
+    added = chain.n_present[CANDIDATE]
+    if added == 0:
+        return _nothing()
+    slot = _pick(chain, n_known, added, rng)
+    pose, waiting = pose_at(chain.poses, slot), len(candidates.centre) - added
+    density = add_log_density(candidates, slot - n_known, pose)
+    return Proposal(slot, False, pose, math.log(added / (waiting + 1)) + density)
+
+
+@inner
+def stay(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
+    """Equation 20."""
+    known, staying = posterior.known, chain.n_present[KNOWN]
+    gone = len(known.spread) - staying
+    if gone == 0:
+        return _nothing()
+    slot = _pick(chain, staying, gone, rng)
+    pose = draw_stay(known, slot, rng)
+    density = stay_log_density(known, slot, pose, chain.trial_terms)
+    return Proposal(slot, True, pose, math.log(gone / (staying + 1)) - density)
+
+
+@inner
+def leave(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
+    """Equation 21."""
+    known, staying = posterior.known, chain.n_present[KNOWN]
+    if staying == 0:
+        return _nothing()
+    slot = _pick(chain, 0, staying, rng)
+    pose, gone = pose_at(chain.poses, slot), len(known.spread) - staying
+    density = stay_log_density(known, slot, pose, chain.trial_terms)
+    return Proposal(slot, False, pose, math.log(staying / (gone + 1)) + density)
+
+
+@inner
+def update(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
+    """Equation 14: a symmetric step from the current pose, or a new draw from the motion model."""
+    known, staying = posterior.known, chain.n_present[KNOWN]
+    count = staying + chain.n_present[CANDIDATE]
+    if count == 0:
+        return _nothing()
+    rank = int(rng.random() * count)
+    slot = int(chain.roster[rank if rank < staying else len(known.spread) + rank - staying])
+    current = pose_at(chain.poses, slot)
+    if rank < staying and rng.random() < REDRAWS:
+        pose = draw_stay(known, slot, rng)
+        back = stay_log_density(known, slot, current, chain.trial_terms)
+        forth = stay_log_density(known, slot, pose, chain.trial_terms)
+        return Proposal(slot, True, pose, back - forth)
+    if known.stepping.oriented and rng.random() < SLIDES:
+        slide = LONGEST_SLIDE * posterior.stride[slot, 0] * (2 * rng.random() - 1)
+        x, y, heading = current
+        pose = x + slide * math.cos(heading), y + slide * math.sin(heading), heading
+        return Proposal(slot, True, pose, 0.0)
+    scale = SHORTEST * math.exp(rng.random() * math.log(LONGEST / SHORTEST))
+    return Proposal(slot, True, scatter(current, pose_at(posterior.stride, slot), scale, rng), 0.0)
+
+
+@inner
+def _propose(posterior: Posterior, chain: Chain, mix: Mix, rng: np.random.Generator) -> Proposal:
+    choice = rng.random()
+    if choice < mix.add:
+        return add(posterior, chain, rng)
+    if choice < 2 * mix.add:
+        return delete(posterior, chain, rng)
+    if choice < 2 * mix.add + mix.stay:
+        return stay(posterior, chain, rng)
+    if choice < 2 * (mix.add + mix.stay):
+        return leave(posterior, chain, rng)
+    return update(posterior, chain, rng)
+
+
+@jit
+def _run(
+    posterior: Posterior, chain: Chain, mix: Mix, steps: int, out: Samples, rng: np.random.Generator
+) -> None:
+    n_kept = len(out.poses)
+    for kept in range(n_kept):
+        for _ in range(steps * kept // n_kept, steps * (kept + 1) // n_kept):
+            slot, present, pose, log_hastings = _propose(posterior, chain, mix, rng)
+            if slot >= 0:
+                attempt(
+                    posterior, chain, slot, present, pose, math.log(rng.random()) - log_hastings
+                )
+        for slot in range(len(chain.poses)):
+            out.present[kept, slot] = chain.present[slot]
+            for axis in range(3):
+                out.poses[kept, slot, axis] = chain.poses[slot, axis]
+
+
+def start_chain(posterior: Posterior, poses: Array, present: Array) -> Chain:
+    chain = empty_chain(posterior)
+    place_targets(posterior, chain, poses, present)
+    return chain
+
+
+def run_chain(
+    posterior: Posterior, chain: Chain, mix: Mix, steps: int, keep: int, rng: np.random.Generator
+) -> Samples:
+    """Advance `chain` by `steps` moves, and return `keep` of its states, the last one included."""
+    out = Samples(np.empty((keep, *chain.poses.shape)), np.empty((keep, len(chain.poses)), bool))
+    _run(posterior, chain, mix, steps, out, rng)
+    return out

@@ -1,0 +1,46 @@
+"""What the two importance samplers share. Their states are (particles, targets, 5)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.models.newborn import sample_birth_velocities
+
+from .pose_filter import PoseFilter
+from .prior import Candidates, fill_births
+from .species import POSE
+
+
+def systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """For each column of normalised `weights`, `count` rows drawn in proportion."""
+    size, n_columns = weights.shape
+    offsets = np.arange(n_columns)[:, None]
+    comb = offsets + (np.arange(count) + rng.random((n_columns, 1))) / count
+    rows = np.searchsorted(weights.T.cumsum(), comb, side="right") - size * offsets
+    return np.clip(rows, 0, size - 1).T
+
+
+class ParticleFilter(PoseFilter):
+    states: Array
+
+    def states_at(self, poses: Array, frame: int) -> Array:
+        """Whole states for new targets' `poses`, with velocities from the birth model."""
+        positions = poses[..., :2].reshape(-1, 2)
+        states = np.empty((*poses.shape[:-1], 5))
+        velocities = sample_birth_velocities(self.model, frame, positions, self.rng)
+        states[..., POSE], states[..., 2:4] = poses, velocities.reshape(*poses.shape[:-1], 2)
+        return states
+
+    def moved(self) -> Array:
+        if not self.frame or not self.states.size:
+            return self.states
+        return self.species.move(self.states.reshape(-1, 5), self.rng).reshape(self.states.shape)
+
+    def births(self, candidates: Candidates) -> tuple[Array, Array]:
+        """Each particle's draw around each candidate, and log birth over proposal density."""
+        shape = (len(candidates.centre), len(self.states))
+        poses, log_ratios = np.empty((*shape, 3)), np.empty(shape)
+        for index in range(len(poses)):
+            fill_births(candidates, index, poses[index], log_ratios[index], self.rng)
+        return self.states_at(poses.swapaxes(0, 1), self.frame), log_ratios.T

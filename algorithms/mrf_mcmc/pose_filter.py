@@ -1,0 +1,100 @@
+"""What the three filters share: their species, labels, and the rows that they report."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.data import Tracks
+from trackbench.errors import InputError
+from trackbench.models.bodies import BodyImaging, BodyMotion, DoorPopulation
+from trackbench.models.model import Model
+from trackbench.models.newborn import with_recovery
+from trackbench.models.spots import SpotImaging
+
+from .potentials import TRAIT, View
+from .species import Species
+from .trackers import PoseTracker
+
+UNLABELLED = -1
+
+
+def _species(model: Model, overlap_penalty: float | None) -> Species:
+    if isinstance(model.imaging, SpotImaging):
+        # Imported here because only spots need JAX.
+        from .spots import Spots
+
+        return Spots(model, model.imaging)
+    if isinstance(model.imaging, BodyImaging) and isinstance(model.motion, BodyMotion):
+        from .bodies import Bodies
+
+        return Bodies(model, model.imaging, model.motion, overlap_penalty)
+    raise InputError("this tracker needs frames of spots or bodies: for patches use mb_tbd")
+
+
+class PoseFilter(ABC):
+    """`labels` has an entry for each target that the filter holds."""
+
+    def __init__(
+        self,
+        settings: PoseTracker,
+        model: Model,
+        seed: int,
+        targets: Tracks | None,
+        overlap_penalty: float | None = None,
+    ) -> None:
+        if targets is not None:
+            model = replace(model, population=replace(model.population, initial_count=0.0))
+        # Where targets end only at a door, the filter of a lost one would stay beside its successor.
+        if not isinstance(model.population, DoorPopulation):
+            model = with_recovery(model, settings.recovery)
+        self.model, self.species = model, _species(model, overlap_penalty)
+        self.rng = np.random.default_rng(seed)
+        self.frame = self.next_label = 0
+
+    def reset(self, targets: Tracks | None) -> None:
+        targets = Tracks.empty() if targets is None else targets
+        usual = np.full(len(targets), self.species.usual_trait)
+        self.labels = targets.track_id
+        self.next_label = max(self.next_label, int(self.labels.max(initial=-1)) + 1)
+        poses = np.column_stack([targets.position, targets.columns.get(self.species.trait, usual)])
+        self.hold(poses, max(self.frame - 1, 0))
+
+    def step(self, image: Array) -> Tracks:
+        poses, existence, kept = self.absorb(self.species.look(image, self.frame))
+        labels = np.append(self.labels, np.full(len(poses) - len(self.labels), UNLABELLED))
+        shown = existence > 0.5
+        new = np.flatnonzero(shown & (labels == UNLABELLED))
+        labels[new] = self.next_label + np.arange(len(new))
+        trait = poses[shown, TRAIT]
+        if isinstance(self.model.imaging, BodyImaging):
+            trait = np.angle(np.exp(1j * trait))
+        estimate = Tracks(
+            frame=np.full(shown.sum(), self.frame),
+            track_id=labels[shown],
+            position=poses[shown, :2],
+            columns={"existence": existence[shown], self.species.trait: trait},
+        )
+        self.labels = labels[kept]
+        self.next_label += len(new)
+        self.frame += 1
+        return estimate
+
+    @abstractmethod
+    def hold(self, poses: Array, frame: int) -> None:
+        """Believe that `frame` has exactly these targets."""
+
+    @abstractmethod
+    def absorb(self, view: View) -> tuple[Array, Array, Array]:
+        """Filter a frame. Returns the mean pose and existence of each held and each new target,
+        and a mask of those that are held from now on.
+        """
+
+
+def weighted_poses(poses: Array, weights: Array) -> tuple[Array, Array]:
+    """Each target's mean pose and total weight, over the first axis."""
+    total = weights.sum(axis=0)
+    return np.einsum("st,stk->tk", weights, poses) / np.maximum(total, 1e-300)[:, None], total

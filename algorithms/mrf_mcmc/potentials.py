@@ -1,0 +1,122 @@
+"""Each target's likelihood, and each pair's penalty g (equation 7), for spots and for bodies.
+
+A pose is (x, y, trait). The trait is a spot's brightness or a body's heading.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.compiled import inner, jit
+from trackbench.models.body_kernels import BodyFrame, Pose, body_log_ratio, body_overlap
+from trackbench.models.spot_kernels import Canvas, paint, spot_log_ratio
+
+TRAIT = 2
+
+# The log of an impossible event. It is finite, so that it can be taken out of a sum again.
+NEVER = -1e9
+
+
+class View(NamedTuple):
+    """One frame, of spots or of bodies: the other is None, and its code is not compiled."""
+
+    spots: Canvas | None
+    bodies: BodyFrame | None
+    width: float
+    height: float
+    least_trait: float = -math.inf
+    blink: float = 0.0
+    overlap_penalty: float = 0.0
+
+
+@inner
+def pose_at(poses: Array, index: int) -> Pose:
+    return poses[index, 0], poses[index, 1], poses[index, TRAIT]
+
+
+@inner
+def _log_ratio(spots: Canvas | None, bodies: BodyFrame | None, pose: Pose) -> float:
+    if spots is not None:
+        return spot_log_ratio(spots, 0, pose[0], pose[1], pose[TRAIT])
+    if bodies is not None:
+        return body_log_ratio(bodies, pose)
+    return 0.0
+
+
+@inner
+def _possible(view: View, pose: Pose) -> bool:
+    inside = -0.5 <= pose[0] < view.width - 0.5 and -0.5 <= pose[1] < view.height - 0.5
+    return inside and pose[TRAIT] > view.least_trait
+
+
+@inner
+def log_likelihood(view: View, pose: Pose) -> float:
+    """The log ratio of the frame with this target alone to the empty frame."""
+    if not _possible(view, pose):
+        return NEVER
+    lit = _log_ratio(view.spots, view.bodies, pose)
+    if view.blink > 0:
+        return float(np.logaddexp(math.log(view.blink), math.log1p(-view.blink) + lit))
+    return lit
+
+
+@inner
+def _penalty(
+    spots: Canvas | None, bodies: BodyFrame | None, per_pixel: float, one: Pose, other: Pose
+) -> float:
+    if spots is not None:
+        if max(abs(one[0] - other[0]), abs(one[1] - other[1])) >= 2 * spots.radius + 1:
+            return 0.0
+        alone = spot_log_ratio(spots, 0, one[0], one[1], one[TRAIT])
+        paint(spots, 0, other[0], other[1], other[TRAIT])
+        beside = spot_log_ratio(spots, 0, one[0], one[1], one[TRAIT])
+        paint(spots, 0, other[0], other[1], -other[TRAIT])
+        return alone - beside
+    if bodies is not None:
+        area, counted_twice = body_overlap(bodies, one, other)
+        return per_pixel * area + counted_twice
+    return 0.0
+
+
+@inner
+def penalty(view: View, one: Pose, other: Pose) -> float:
+    """The evidence that two targets both claim, and for bodies γ times their overlap.
+
+    Spots add up, so in Gaussian noise these pairwise terms make the likelihood exact.
+    """
+    if not (_possible(view, one) and _possible(view, other)):
+        return 0.0
+    return _penalty(view.spots, view.bodies, view.overlap_penalty, one, other)
+
+
+@jit
+def fill_log_weights(view: View, poses: Array, present: Array, edges: Array, out: Array) -> None:
+    """Equation 11 for each particle of `poses` (particles, targets, 3)."""
+    for particle in range(len(poses)):
+        these, here = poses[particle], present[particle]
+        total = 0.0
+        for target in range(len(these)):
+            if here[target]:
+                total += log_likelihood(view, pose_at(these, target))
+        for edge in range(len(edges)):
+            one, other = edges[edge, 0], edges[edge, 1]
+            if here[one] and here[other]:
+                total -= penalty(view, pose_at(these, one), pose_at(these, other))
+        out[particle] = total
+
+
+def joint_log_weights(view: View, poses: Array, present: Array, edges: Array) -> Array:
+    out = np.empty(len(poses))
+    fill_log_weights(view, *map(np.ascontiguousarray, (poses, present, edges)), out)
+    return out
+
+
+def log_likelihoods(view: View, poses: Array) -> Array:
+    """`log_likelihood` of any array of poses."""
+    alone = poses.reshape(-1, 1, 3)
+    present, no_edges = np.ones((len(alone), 1), bool), np.empty((0, 2), np.int64)
+    return joint_log_weights(view, alone, present, no_edges).reshape(poses.shape[:-1])

@@ -1,0 +1,38 @@
+"""What the three filters need to know about the kind of target that they follow."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from trackbench.arrays import Array
+
+from .memory import Memory
+from .potentials import View
+from .prior import Candidates
+
+# Where a particle's state (x, y, vx, vy, trait) holds its pose.
+POSE = [0, 1, 4]
+
+
+class Species(Protocol):
+    """`trait` names the third part of a pose. Targets interact within `reach` of each other."""
+
+    trait: str
+    usual_trait: float
+    reach: float
+
+    def look(self, image: Array, frame: int) -> View:
+        """The frame, ready for the likelihood."""
+
+    def detect(self, view: View, explained: Array, frame: int) -> Candidates:
+        """Possible births, in what targets at the poses `explained` leave over."""
+
+    def stride(self, view: View, poses: Array, spread: Array) -> Array:
+        """About the posterior spread of targets whose prior has this `spread`."""
+
+    def memory(self, carried: int) -> Memory: ...
+
+    def move(self, states: Array, rng: np.random.Generator) -> Array:
+        """Particles a frame later."""

@@ -1,0 +1,74 @@
+"""Blurred spots, whose trait is their brightness."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.models.birth_search import CELL_RADIUS, BirthSearch, spot_evidence
+from trackbench.models.model import Model
+from trackbench.models.newborn import log_birth_intensity
+from trackbench.models.spot_kernels import blank_canvas
+from trackbench.models.spots import SpotImaging
+
+from .memory import LEAST_SPREAD, GaussianMemory, Memory
+from .potentials import TRAIT, View
+from .prior import Candidates
+
+# A chain of a few hundred samples a target cannot resolve smaller odds of a birth.
+LEAST_ODDS = 0.01
+
+# How far a new spot is from the centre of its peak pixel.
+PEAK_ERROR = 0.5
+
+
+class Spots:
+    trait = "brightness"
+
+    def __init__(self, model: Model, imaging: SpotImaging) -> None:
+        self.model, self.imaging = model, imaging
+        self.search = BirthSearch(model, LEAST_ODDS)
+        self.usual_trait = float(imaging.brightness.mean)
+        self.trait_sd = max(float(imaging.brightness.sd), LEAST_SPREAD * self.usual_trait)
+        noise = model.motion.linearised().matrices()[1]
+        self.reach = 2 * imaging.psf.radius + 2 + 4 * float(np.sqrt(noise.diagonal().max()))
+
+    def look(self, image: Array, frame: int) -> View:
+        excess, variance = self.imaging.prepare(image, frame)
+        canvas = blank_canvas(self.imaging, excess[None], variance[None], frame)
+        law, (height, width) = self.imaging.brightness, map(float, image.shape)
+        return View(canvas, None, width, height, float(law.floor), float(law.blink))
+
+    def detect(self, view: View, explained: Array, frame: int) -> Candidates:
+        assert view.spots is not None
+        imaging, excess, variance = self.imaging, view.spots.excess[0], view.spots.variance[0]
+        lit = explained[:, TRAIT] * imaging.fading(frame)
+        light = imaging.psf.render(explained[:, :2], lit, excess.shape).astype(np.float32)
+        noise = variance + np.float32(imaging.gain) * light
+        evidence, brightness = spot_evidence(imaging, excess - light, noise, frame)
+        peaks = self.search.peaks(evidence, frame)
+        centre = np.column_stack([peaks, brightness[peaks[:, 1], peaks[:, 0]]]).astype(float)
+        spread = np.tile([PEAK_ERROR, PEAK_ERROR, self.trait_sd], (len(peaks), 1))
+        spread[:, TRAIT] = self.stride(view, centre, spread)[:, TRAIT]
+        log_intensity = log_birth_intensity(self.model, frame, centre[:, :2])
+        cell = CELL_RADIUS + 0.5
+        return Candidates(centre, spread, log_intensity, cell, self.usual_trait, self.trait_sd)
+
+    def stride(self, view: View, poses: Array, spread: Array) -> Array:
+        """From the prior, and the Fisher information of a Gaussian spot in even noise."""
+        assert view.spots is not None
+        canvas = view.spots
+        column, row = np.clip(poses[:, :2], 0, [view.width - 1, view.height - 1]).astype(int).T
+        fading, area = canvas.fading[0], 4 * np.pi * canvas.sigma**2
+        light = np.maximum(poses[:, TRAIT], 0)
+        noise = canvas.variance[0, row, column] + canvas.gain * fading * light / area
+        of_brightness = fading**2 / (area * noise)
+        of_position = of_brightness * light**2 / (2 * canvas.sigma**2)
+        return (spread**-2 + np.column_stack([of_position, of_position, of_brightness])) ** -0.5
+
+    def memory(self, carried: int) -> Memory:
+        return GaussianMemory(self.model, self.imaging.brightness)
+
+    def move(self, states: Array, rng: np.random.Generator) -> Array:
+        moved = self.model.motion.linearised().sample(states[:, :-1], rng)
+        return np.column_stack([moved, self.imaging.brightness.sample(states[:, -1], rng)])

@@ -1,0 +1,67 @@
+"""What `mb_tbd` costs beside the least that any particle filter must do, in CPU time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks.rows import Row, main
+from trackbench.algorithms.mb_tbd import MbTbd
+from trackbench.algorithms.mb_tbd.kernels import weigh_patches
+from trackbench.batched import jax
+from trackbench.scenarios.vo2009 import Vo2009
+
+REPEATS = 3
+
+
+@partial(jax.jit, static_argnames="radius")
+def _bare(key: jax.Array, pixels: jax.Array, radius: int, states: jax.Array) -> tuple:
+    """The constant turn's three draws, and the likelihood."""
+    return jax.random.normal(key, (3, states.shape[1])), weigh_patches(pixels, radius, states)
+
+
+def _cpu_seconds(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(REPEATS):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def measure() -> list[Row]:
+    observations = Vo2009().build(100).observations
+    imaging, movie = observations.model.imaging, observations.movie
+
+    # A first pass compiles the filter and records the particles that it weighs.
+    running, weighed = MbTbd().start(observations.model, 100), []
+    update = running.update
+    running.update = lambda cloud, ratios: weighed.append(cloud.states) or update(cloud, ratios)
+    for image in movie:
+        running.step(image)
+    # Equal shares of those particles, one a frame, need one compilation and no padding.
+    states = np.hstack(weighed)
+    a_frame = states.shape[1] // len(movie)
+    shares = np.hsplit(states[:, : a_frame * len(movie)], len(movie))
+    inputs = jax.device_put(list(zip(map(imaging.pixel_log_ratio, movie), shares, strict=True)))
+    key = jax.random.key(0)
+
+    def bare() -> None:
+        for pixels, share in inputs:
+            jax.block_until_ready(_bare(key, pixels, imaging.radius, share))
+
+    bare()
+    floor, whole = _cpu_seconds(bare), _cpu_seconds(lambda: MbTbd().track(observations, 100))
+    return [
+        Row("vo2009: particles a frame", a_frame),
+        Row("vo2009: bare likelihood and draws, CPU s", floor),
+        Row("vo2009: mb_tbd, CPU s", whole),
+        Row("vo2009: mb_tbd over bare likelihood and draws", whole / floor, at_most=4),
+    ]
+
+
+if __name__ == "__main__":
+    main(measure)
