@@ -30,6 +30,7 @@ class DiffusionEstimate:
     `msd` and `fitted` are summed over the axes at each of `lags`, where `msd` is a mean of `pairs`
     displacements. `low` and `high` bound a 95% interval over tracks; with one track they are NaN.
     `position_error` is on one axis, and 0 for smoothed tracks. `drift` is the mean speed taken out.
+    `exponent` is the power of the lag by which the MSD grows later on: 1 for a walk, 2 for a run.
     """
 
     lags: Array
@@ -41,14 +42,7 @@ class DiffusionEstimate:
     high: float
     position_error: float
     drift: float
-
-    @property
-    def exponent(self) -> float:
-        """The slope of log MSD against log lag at the longer lags: 1 for a walk, 2 for a run."""
-        late = (self.lags >= 3) & (self.pairs >= FEWEST_WINDOWS) & (self.msd > 0)
-        if late.sum() < 3:
-            return math.nan
-        return float(np.polyfit(np.log(self.lags[late]), np.log(self.msd[late]), 1)[0])
+    exponent: float
 
 
 def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
@@ -84,7 +78,17 @@ def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
         high=float(high),
         position_error=math.sqrt(slopes[0] / n_axes * errors[members[0]]),
         drift=drift,
+        exponent=_exponent(squares[:, : len(lags)], slopes[0] * (shapes[members[0]] - lags)),
     )
+
+
+def _exponent(squares: Array, offsets: Array) -> float:
+    """From the starting points that have every lag, less what position errors add to each."""
+    whole = squares[np.isfinite(squares).all(axis=1)]
+    if len(offsets) < 6 or len(whole) < 10 * FEWEST_WINDOWS:
+        return math.nan
+    early, late = (whole.mean(axis=0) - offsets)[[2, -1]]
+    return math.log(late / early) / math.log(len(offsets) / 3) if min(early, late) > 0 else math.nan
 
 
 def _without_drift(tracks: Tracks) -> tuple[Tracks, float]:

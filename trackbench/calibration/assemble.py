@@ -53,12 +53,12 @@ def assemble_imaging(
         floor=values["brightness_floor"],
         blink=values["blink"],
     )
-    gain = values["noise_inflation"] * values["gain"]
-    return SpotImaging(
+    gain = values["gain"]
+    camera = SpotImaging(
         psf=Psf(sigma, values["halo_share"], halo_sigma, window),
         brightness=brightness,
         background=level,
-        noise_variance=values["noise_inflation"] * camera_variance(values, level),
+        noise_variance=camera_variance(values, level),
         # Under a dark spot the noise falls, and it is safe to overlook that.
         gain=0.0 if values["dark"] else gain,
         bleaching=values["bleaching"],
@@ -67,6 +67,7 @@ def assemble_imaging(
         dark=bool(values["dark"]),
         mismatch=values["mismatch"],
     )
+    return camera.with_noise_scaled(values["noise_inflation"])
 
 
 def camera_variance(values: dict[str, float], level: float) -> float:
@@ -83,6 +84,18 @@ def _motion(values: dict[str, float], directed: bool) -> LinearMotion:
     return ConstantVelocity((push, push), diffusion=walk, persistence=persistence)
 
 
+def _unlearnable(values: dict[str, float]) -> list[str]:
+    """What a tracker would learn from the faint clutter that it picks up, and then pick up more."""
+    cluttered = values["noise_inflation"] > 1
+    names = ["step_sd"] if cluttered else []
+    if (
+        cluttered
+        or values["brightness"] - values["brightness_sd"] < 1.5 * values["brightness_floor"]
+    ):
+        names += ["brightness", "brightness_sd", "brightness_persistence", "density", "survival"]
+    return names
+
+
 def assemble_model(
     calibration: Calibration, given: Calibration, imaging: SpotImaging, shape: tuple[int, int]
 ) -> CalibratedModel:
@@ -96,7 +109,7 @@ def assemble_model(
         initial_count=in_view - births,
         velocity_sd=0.0 if isinstance(motion, Diffusion) else values["velocity_sd"],
     )
-    held = [name for key in given.known() for name in _HOLDS.get(key, ())]
+    held = [name for key in [*given.known(), *_unlearnable(values)] for name in _HOLDS.get(key, ())]
     return CalibratedModel(
         region,
         motion,

@@ -27,8 +27,10 @@ from trackbench.models.spots import SpotImaging
 
 SPOTS, PLACES = 2048, 256
 # The floor under white noise and under noise that is all clutter, in standard errors of light.
-WHITE_FLOOR, CLUTTER_FLOOR = 3.0, 5.0
+WHITE_FLOOR, CLUTTER_FLOOR = 3.5, 5.0
 LEAST_SPREAD = 0.08
+# The spots a frame that trackers are told to expect in a movie of noise.
+NO_SPOTS_IN_VIEW = 0.01
 
 
 class Survey(NamedTuple):
@@ -173,7 +175,7 @@ def _no_spots(count: int, unit: float, n_pixels: float) -> Census:
         "brightness_sd": 2 * unit,
         "brightness_floor": 5 * unit,
         "bleaching": 0.0,
-        "density": 100 / n_pixels,
+        "density": 1e4 * NO_SPOTS_IN_VIEW / n_pixels,
     }
     return Census(values, np.zeros(count), 1.0)
 

@@ -10,6 +10,7 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.calibration.assemble import assemble_imaging, assemble_model, camera_variance
 from trackbench.calibration.background import fit_background, spacings_to_try
+from trackbench.calibration.bodies import calibrate_bodies, shows_bodies
 from trackbench.calibration.brightness import Survey, more_than_noise, take_census
 from trackbench.calibration.finder import SPOT, Fit, fit_spots, prepared_canvas
 from trackbench.calibration.maximum import Values
@@ -73,6 +74,10 @@ class _Estimate:
 
 def calibrate(movie: Movie, given: Calibration) -> Model:
     sample = sample_movie(movie)
+    if given.content == "bodies" or (not given.known() and shows_bodies(movie)):
+        if names := sorted(given.known().keys() - {"content"}):
+            raise InputError(f"calibration.{names[0]} describes spots: leave it out for bodies")
+        return calibrate_bodies(movie)
     estimate = _first_estimate(sample, given)
     fit = _fit_by_turns(estimate)
     imaging = estimate.imaging()

@@ -32,6 +32,14 @@ VISIBLE_WINGS = 1.5
 POSITION_CORRECTION = 1.4
 
 
+def _sharpness_width(values: Values) -> jax.Array:
+    """The sigma of the Gaussian that can be placed as exactly as this spot, at equal z-score."""
+    shares = jnp.array([1 - values["share"], values["share"]])
+    variances = jnp.array([values["sigma"], values["halo"]]) ** 2
+    overlap = 1 / (variances[:, None] + variances)
+    return jnp.sqrt(shares @ overlap @ shares / (2 * shares @ overlap**2 @ shares))
+
+
 def _log_likelihood(values: Values, patches: Any) -> jax.Array:
     """Each patch has its own brightness and noise, so that misfits count for little."""
     # A block of pixels is blurred once more, by its own width.
@@ -41,7 +49,9 @@ def _log_likelihood(values: Values, patches: Any) -> jax.Array:
     overlap, energy = (shape * patches["z"]).sum((1, 2)), (shape**2).sum((1, 2))
     squares = (patches["z"] ** 2).sum((1, 2)) - overlap**2 / (energy + 1e-9)
     fit = -0.5 * len(CELLS) ** 2 * jnp.log1p(jnp.maximum(squares, 0))
-    return jnp.sum(patches["used"] * (fit + POSITION_CORRECTION * jnp.log(values["sigma"])))
+    return jnp.sum(
+        patches["used"] * (fit + POSITION_CORRECTION * jnp.log(_sharpness_width(values)))
+    )
 
 
 def _patches(fit: Fit, psf: Psf) -> dict[str, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -115,6 +115,12 @@ class SpotImaging:
     def fading(self, frame: int | Array) -> Array:
         """What bleaching has left of a spot's brightness."""
         return np.exp(-self.bleaching * np.asarray(frame))
+
+    def with_noise_scaled(self, factor: float) -> SpotImaging:
+        """The same, with every pixel's variance multiplied by `factor`."""
+        glow = self.glow and replace(self.glow, gain=factor * self.glow.gain)
+        variance, gain = factor * self.noise_variance, factor * self.gain
+        return replace(self, noise_variance=variance, gain=gain, glow=glow)
 
     def empty_frame(self, frame: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """The mean and variance of each pixel without spots (float32)."""

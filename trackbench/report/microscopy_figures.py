@@ -11,9 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from trackbench.analysis.diffusion import FITTED_LAGS, DiffusionEstimate
 from trackbench.data import Movie
 from trackbench.report.overlay import display_range
-from trackbench.runs.picture import BLUE, ORANGE, RED
+from trackbench.runs.picture import BLUE, ORANGE, RED, as_text
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from trackbench.analysis.fit_check import FitCheck
 
 
@@ -53,7 +55,7 @@ def fit_check_figure(check: FitCheck) -> Figure:
     residual.plot(*check.missed_positions.T, "s", color="black", ms=size, scaley=False, **ring)  # type: ignore[arg-type]
     observed.set(title=f"Frame {check.frame}, with tracked spots ringed", xlabel="x", ylabel="y")
     rebuilt.set(title="Rebuilt from the tracks", xlabel="x")
-    residual.set(title="Residual, with clear spots that lack a track boxed", xlabel="x")
+    residual.set(title="Residual, with untracked spots boxed", xlabel="x")
     verdict = "The residual is not noise" if check.complaints() else "The residual is noise"
     figure.suptitle(
         f"{verdict}: {check.residual_sd:.2f} times the camera's in single pixels and "
@@ -80,14 +82,26 @@ def msd_figure(estimate: DiffusionEstimate, units: Units) -> Figure:
     return figure
 
 
-def side_by_side_figure(real: Movie, simulated: Movie) -> Figure:
-    """The first, middle and last frames of a movie over those of its look-alike."""
-    figure = Figure((12, 2 * _panel_height(real.shape, 3.8) + 0.8), 110, layout="compressed")
-    frames = (0, len(real) // 2, len(real) - 1)
-    low, high = display_range(np.stack([real[frame] for frame in frames]))
-    rows = zip(figure.subplots(2, 3), (real, simulated), ("Real", "Simulated"), strict=True)
+def recommendation_figure(
+    real: Movie, simulated: Movie, ranking: pd.DataFrame, metric: str
+) -> Figure:
+    """The first and last frames of a movie over those of its look-alike, beside the ranking."""
+    figure = Figure((12.5, 2 * _panel_height(real.shape, 3.4) + 1.0), 110, layout="constrained")
+    pictures, scores = figure.subfigures(1, 2, width_ratios=(3, 2))
+    frames = {"first": 0, "last": len(real) - 1}
+    low, high = display_range(np.stack([real[frame] for frame in frames.values()]))
+    rows = zip(pictures.subplots(2, 2), (real, simulated), ("Your movie", "Simulated"), strict=True)
     for row, movie, name in rows:
-        for axes, frame in zip(row, frames, strict=True):
+        for axes, (which, frame) in zip(row, frames.items(), strict=True):
             axes.imshow(movie[frame], "gray", vmin=low, vmax=high)
-            axes.set(title=f"{name}, frame {frame}", xticks=[], yticks=[])
+            axes.set(title=f"{name}, {which} frame of the part", xticks=[], yticks=[])
+    axes, places = scores.add_subplot(), np.arange(len(ranking))
+    colours = np.where(ranking["rank"] == 1, RED, BLUE)
+    axes.hlines(places, ranking["low"], ranking["high"], colors=colours)
+    axes.scatter(ranking["mean"], places, c=colours)
+    axes.set_yticks(places, [as_text(name) for name in ranking["tracker"]])
+    axes.set(xlabel=f"{metric}, with 95% intervals", ylim=(len(ranking) - 0.5, -0.5))
+    axes.set_title("Ranking for the fitted model; red is best or tied")
+    axes.grid(axis="x", color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
     return figure

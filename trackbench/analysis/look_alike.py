@@ -1,0 +1,136 @@
+"""Simulated movies that resemble a real one, so that trackers can be scored on it by proxy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from trackbench.arrays import Array
+from trackbench.calibration.assemble import CalibratedModel
+from trackbench.data import Movie, Observations, Scene, Tracks
+from trackbench.models.model import Model, Region
+from trackbench.models.simulation import sample_tracks, scene_streams, with_brightness
+from trackbench.models.spots import SpotImaging
+from trackbench.protocols import Content
+
+# A look-alike is cut down to about this many spots over all its frames, which bounds a run's time.
+MOST_POINTS = 700
+MOST_FRAMES, FEWEST_FRAMES = 40, 20
+LARGEST_SIDE, SMALLEST_SIDE = 256, 48
+
+
+@dataclass(frozen=True, eq=False)
+class LookAlike:
+    """Movies drawn from a fitted `model`, which is also what trackers are told.
+
+    `crowding` is each pixel's density of births over the mean. `inflation` is the factor by which
+    clutter, which is drawn as blurred noise, raises the camera's variance at a spot's scale.
+    """
+
+    content: ClassVar[Content | None] = "spots"
+
+    model: Model
+    n_frames: int
+    crowding: Array
+    inflation: float
+
+    def build(self, seed: int) -> Scene:
+        imaging = self.model.imaging
+        assert isinstance(imaging, SpotImaging)
+        paths, light, noise = scene_streams(seed, 3)
+        truth = with_brightness(self._sample_paths(paths), imaging.brightness, light)
+        floor = imaging.brightness.floor
+        brightness = floor + np.abs(truth.columns["brightness"] - floor)
+        truth = replace(truth, columns={"brightness": brightness})
+        lit = light.random(len(truth)) >= imaging.brightness.blink
+        frames = [self._film(imaging, truth.take(lit), k, noise) for k in range(self.n_frames)]
+        movie = Movie.from_array(np.stack(frames, dtype=np.float32))
+        return Scene(Observations(self.n_frames, self.model, "learned model", movie=movie), truth)
+
+    def _sample_paths(self, rng: np.random.Generator) -> Tracks:
+        """Tracks at the highest density everywhere, thinned by where they begin."""
+        top = float(self.crowding.max())
+        tracks = sample_tracks(_scaled(self.model, top), self.n_frames, rng)
+        ids, first = np.unique(tracks.track_id, return_index=True)
+        column, row = np.floor(tracks.position[first] + 0.5).astype(int).T
+        kept = ids[top * rng.random(len(ids)) < self.crowding[row, column]]
+        return tracks.take(np.isin(tracks.track_id, kept))
+
+    def _film(
+        self, imaging: SpotImaging, spots: Tracks, frame: int, rng: np.random.Generator
+    ) -> Array:
+        shape, now = self.crowding.shape, spots.take(spots.frame == frame)
+        whole_spot = replace(imaging.psf, window=2 * imaging.psf.radius)
+        light = whole_spot.render(now.position, now.columns["brightness"], (shape[0], shape[1]))
+        camera = imaging.with_noise_scaled(1 / self.inflation)
+        # A blur of the spots' own width halves what their matched filter sees of the noise.
+        clutter_variance = 2 * (self.inflation - 1) * camera.empty_frame(frame, shape)[1]
+        clutter = gaussian_filter(rng.normal(0, np.sqrt(clutter_variance)), imaging.psf.sigma)
+        return camera.sample(light * imaging.fading(frame), rng, frame) + clutter
+
+
+def _scaled(model: Model, factor: float) -> Model:
+    old = model.population
+    births = {"birth_rate": old.birth_rate * factor, "initial_count": old.initial_count * factor}
+    return replace(model, population=replace(old, **births))  # type: ignore[arg-type]
+
+
+def look_alike(movie: Movie, model: CalibratedModel) -> tuple[LookAlike, Movie]:
+    """A look-alike of a typical part of `movie`, and that part."""
+    imaging = model.imaging
+    assert isinstance(imaging, SpotImaging)
+    crowding = _crowding(movie, imaging)
+    in_view = model.population.initial_count + model.population.birth_rate
+    n_frames = min(int(np.clip(MOST_POINTS / in_view, FEWEST_FRAMES, MOST_FRAMES)), len(movie))
+    density = in_view / crowding.size * np.mean(crowding**2)
+    side = round(math.sqrt(MOST_POINTS / n_frames / density))
+    side = int(np.clip(side, max(SMALLEST_SIDE, 20 * imaging.psf.sigma), LARGEST_SIDE))
+    rows, columns = (_middle(crowding.sum(axis=1 - axis), side) for axis in range(2))
+    start, part = (len(movie) - n_frames) // 2, crowding[rows, columns]
+    cut = replace(
+        _scaled(model, float(part.sum() / crowding.sum())),
+        region=Region.of_image((len(part), len(part.T))),
+        imaging=_cut_imaging(imaging, start, rows, columns),
+    )
+    real = np.stack([movie[start + frame][rows, columns] for frame in range(n_frames)])
+    inflation = model.calibration.noise_inflation or 1.0
+    return LookAlike(cut, n_frames, part / part.mean(), inflation), Movie.from_array(real)
+
+
+def _crowding(movie: Movie, imaging: SpotImaging) -> Array:
+    """Where the clear spots are, as a smooth density whose mean is 1."""
+    from trackbench.calibration.finder import SPOT, fit_spots, prepared_canvas
+    from trackbench.calibration.sample import sample_movie
+
+    frames, images = sample_movie(movie)
+    spots = fit_spots(imaging, prepared_canvas(imaging, frames, images), np.zeros(0, SPOT)).spots
+    counts = np.zeros(movie.shape)
+    np.add.at(counts, tuple(np.round(spots[axis]).astype(int) for axis in "yx"), 1)
+    spacing = math.sqrt(images.size / (len(spots) + 1))
+    smooth = gaussian_filter(counts, min(spacing, max(movie.shape) / 4, 64))
+    smooth += 0.02 * smooth.mean() + 1e-12
+    return smooth / smooth.mean()
+
+
+def _middle(profile: Array, side: int) -> slice:
+    """`side` pixels of an axis, around the median of a `profile` along it."""
+    centre = int(np.searchsorted(np.cumsum(profile), profile.sum() / 2))
+    start = max(min(centre - side // 2, len(profile) - side), 0)
+    return slice(start, start + side)
+
+
+def _cut_imaging(imaging: SpotImaging, start: int, rows: slice, columns: slice) -> SpotImaging:
+    """The imaging of a part of the field, with frames counted from `start`."""
+    glow, defects = imaging.glow, imaging.defects
+    if glow is not None:
+        times = {"knots": glow.knots - start, "sampled": glow.sampled - start}
+        glow = replace(glow, down=glow.down[rows], across=glow.across[columns], **times)  # type: ignore[arg-type]
+    if defects is not None:
+        defects = replace(defects, stuck=defects.stuck[rows, columns])
+    law, left = imaging.brightness, float(imaging.fading(start))
+    faded = {name: left * getattr(law, name) for name in ("mean", "sd", "step_sd", "floor")}
+    return replace(imaging, glow=glow, defects=defects, brightness=replace(law, **faded))

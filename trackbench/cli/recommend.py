@@ -1,0 +1,84 @@
+"""`recommend FILE`: which tracker suits a movie, judged on simulated movies like it."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from trackbench.cli.arguments import DEFAULT_OUT, Parser, command_line, composer_for
+from trackbench.errors import InputError
+from trackbench.metrics.names import METRICS
+from trackbench.progress import showing_progress
+from trackbench.runs.catalog import choices
+from trackbench.runs.overrides import Overrides, Verbatim, parse_overrides
+
+TRACKERS = ("rjmcmc", "mb_tbd", "mrf_mcmc", "mcmcda", "rbmcda", "mht", "nearest")
+PEERS = ("trackpy", "laptrack")
+FEWEST_MOVIES, MOST_MOVIES = 3, 1000
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        "recommend",
+        "Fit a model to a movie of spots, simulate movies like it, and rank the trackers on them.",
+    )
+    parser.add_argument("file", metavar="FILE", help="a movie, or a folder of images")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="algo=A,B,... to choose the trackers, out=DIR, and scenario.KEY=VALUE as for track",
+    )
+    parser.add_argument("--movies", type=int, default=8, help="how many to simulate (default 8)")
+    parser.add_argument("--metric", default="ospa", help="what to rank by (default ospa)")
+    parser.add_argument("--dry-run", action="store_true", help="check and list, but do not run")
+    parser.add_config_dir()
+    parser.set_defaults(config_path=None)
+    return parser
+
+
+def _single_values(overrides: Overrides) -> dict[str, Any]:
+    for key, values in overrides.items():
+        if key != "out" and (not key.startswith("scenario.") or key == "scenario.path"):
+            raise InputError(f"recommend does not take {key}: use algo, out or scenario.KEY")
+        if len(values) > 1:
+            raise InputError(f"{key} takes one value here: quote one that holds a comma")
+    return {key: values[0] for key, values in overrides.items()}
+
+
+def main(argv: list[str]) -> int:
+    arguments = _parser().parse_intermixed_args(argv)
+    if not FEWEST_MOVIES <= arguments.movies <= MOST_MOVIES:
+        raise InputError(
+            f"--movies {arguments.movies} is not valid: use {FEWEST_MOVIES} to {MOST_MOVIES}"
+        )
+    if arguments.metric not in METRICS:
+        raise InputError(f"--metric {arguments.metric}: {choices(arguments.metric, METRICS)}")
+    overrides = parse_overrides(arguments.overrides)
+    usual = [*TRACKERS, *(peer for peer in PEERS if find_spec(peer))]
+    names = list(dict.fromkeys(map(str, overrides.pop("algo", usual))))
+    values = _single_values(overrides)
+    default_out = DEFAULT_OUT / f"{Path(arguments.file).stem}-recommend"
+    out = Path(str(values.pop("out", default_out))).expanduser()
+    composer = composer_for(arguments)
+    trackers = {name: composer.component("algo", {"algo": name}).build() for name in names}
+    source = {"scenario": "file", "scenario.path": Verbatim(arguments.file)}
+    scenario = composer.component("scenario", values | source).build()
+    if arguments.dry_run:
+        print(f"{arguments.movies} simulated movies, each tracked by {', '.join(names)}")
+        return 0
+
+    from trackbench.report.recommendation import recommend
+
+    kept = [text for text in arguments.overrides if text.lstrip("+").startswith("scenario.")]
+    kept += [f"--config-dir={folder}" for folder in arguments.config_dir]
+
+    def command(tracker: str) -> str:
+        return command_line(["track", arguments.file, f"algo={tracker}", *kept])
+
+    with showing_progress():
+        observations = scenario.build(0).observations
+        advice = recommend(observations, trackers, arguments.movies, arguments.metric, out, command)
+    print(f"{advice.text}\nResults in {out}")
+    return int(advice.ranking["failed"].any() or bool(advice.unranked))

@@ -1,0 +1,132 @@
+"""Ranking trackers on look-alikes of a movie, and saying which to run."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from trackbench.analysis.look_alike import LookAlike, look_alike
+from trackbench.api import compare
+from trackbench.calibration.assemble import CalibratedModel
+from trackbench.calibration.brightness import NO_SPOTS_IN_VIEW
+from trackbench.data import Observations
+from trackbench.errors import InputError
+from trackbench.protocols import Tracker
+from trackbench.report.formats import write_csv
+from trackbench.report.labels import interval_text, metric_label
+from trackbench.report.microscopy import save_calibration
+from trackbench.report.microscopy_figures import recommendation_figure
+from trackbench.report.statistics import rank
+from trackbench.runs.atomic import make_folder, move_files, staging
+
+# Generous, since a tracker's first run includes compiling it.
+TIMEOUT_S = 600.0
+CAVEAT = (
+    "The ranking holds for the fitted model: the simulated movies follow it exactly, and your "
+    "movie may not. Compare their frames in recommendation.png, and read the winner's fit check."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Recommendation:
+    """`ranking` has a row a tracker, best first. `unranked` says why others have no score."""
+
+    ranking: pd.DataFrame
+    unranked: Mapping[str, str]
+    text: str
+
+
+def recommend(
+    observations: Observations,
+    trackers: Mapping[str, Tracker],
+    n_movies: int,
+    metric: str,
+    out: Path,
+    command: Callable[[str], str],
+) -> Recommendation:
+    """Rank `trackers`, and write the result to `out`. `command` says how to run a tracker."""
+    movie, model = observations.movie, observations.model
+    if movie is None or not isinstance(model, CalibratedModel):
+        held = "a table of points" if movie is None else "a movie of bodies"
+        nearest = "oh2004" if movie is None else "ants"
+        raise InputError(
+            f"recommend simulates movies of spots, and this is {held}: compare trackers on a "
+            f"scene like yours, as in -m scenario={nearest} algo=A,B"
+        )
+    if model.population.birth_rate + model.population.initial_count < 2 * NO_SPOTS_IN_VIEW:
+        raise InputError(
+            "no spots stand out from the noise of this movie: check the channel, or give "
+            "scenario.calibration.fwhm, .brightness and .density"
+        )
+    make_folder(out)
+    scenario, real = look_alike(movie, model)
+    runs = compare(trackers, scenario, range(n_movies), out=out / "comparison", timeout=TIMEOUT_S)
+    ranking = rank_runs(runs, metric)
+    left_out = runs[~runs["tracker"].isin(ranking["tracker"])]
+    reasons = left_out["reason"].fillna("").replace("", f"it has no {metric_label(metric)}")
+    unranked = dict(zip(left_out["tracker"], reasons, strict=True))
+    if ranking.empty:
+        raise InputError(f"no tracker could be ranked: {'; '.join(unranked.values())}")
+    simulated = scenario.build(0).observations.movie
+    assert simulated is not None
+    with staging(out) as staged:
+        paragraphs = [
+            save_calibration(model, staged),
+            _table(ranking, unranked, metric, scenario, n_movies),
+            _verdict(ranking, command),
+            textwrap.fill(CAVEAT, 100),
+        ]
+        text = "\n\n".join(paragraphs) + "\n"
+        (staged / "recommendation.txt").write_text(text, "utf-8", "backslashreplace")
+        figure = recommendation_figure(real, simulated, ranking, metric_label(metric))
+        figure.savefig(staged / "recommendation.png")
+        flat = ranking.assign(tied_with=ranking["tied_with"].map("; ".join))
+        write_csv(flat, staged / "ranking.csv")
+        move_files(staged, out, last="recommendation.txt")
+    return Recommendation(ranking, unranked, text)
+
+
+def rank_runs(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """The ranking by `metric`, with each tracker's mean link F1 and runtime beside it."""
+    beside = runs.groupby("tracker")[["link_f1", "runtime_s"]].mean()
+    ranking = rank(runs, metric).join(beside, on="tracker")
+    # A mean that lacks the movies on which a tracker failed must not win.
+    return ranking.sort_values("failed", key=lambda failed: failed > 0, kind="stable")
+
+
+def _table(
+    ranking: pd.DataFrame, unranked: Mapping[str, str], metric: str, scene: LookAlike, count: int
+) -> str:
+    height, width = scene.crowding.shape
+    size = f"{scene.n_frames} frames of {width} x {height}"
+    wide = max(map(len, [*ranking["tracker"], "tracker"])) + 2
+    score = f"{metric_label(metric)} [95% interval]"
+    lines = [
+        f"Ranking on {count} simulated movies, each {size} from the middle of yours",
+        f"rank  {'tracker':<{wide}}{score:<30}link F1  seconds",
+    ]
+    for row in ranking.to_dict("records"):
+        interval = interval_text(row["mean"], row["low"], row["high"])
+        links = "-" if math.isnan(row["link_f1"]) else f"{row['link_f1']:.3f}"
+        failed = f"  ({row['failed']} runs failed)" if row["failed"] else ""
+        lines.append(
+            f"{row['rank']:>4}  {row['tracker']:<{wide}}{interval:<30}{links:>7}"
+            f"{row['runtime_s']:>9.2f}{failed}"
+        )
+    lines += [f"{name} is not ranked: {reason}" for name, reason in unranked.items()]
+    return "\n  ".join(lines)
+
+
+def _verdict(ranking: pd.DataFrame, command: Callable[[str], str]) -> str:
+    best = ranking.iloc[0]
+    verdict = f"Recommended: {best['tracker']}"
+    if best["tied_with"]:
+        tied = ranking[ranking["tracker"].isin([best["tracker"], *best["tied_with"]])]
+        fastest = tied.sort_values("runtime_s")["tracker"].iloc[0]
+        verdict += f", tied with {', '.join(best['tied_with'])}; the fastest of them is {fastest}"
+    return f"{verdict}. To run it:\n  {command(best['tracker'])}"
