@@ -8,10 +8,10 @@ import numpy as np
 
 from trackbench.arrays import Array
 from trackbench.association import NONE
-from trackbench.association.linking import Linker
+from trackbench.association.linking import Linker, Linking
 from trackbench.association.links import first_of_track, join_detections
 from trackbench.association.points import points_of
-from trackbench.data import Detections, Observations, Tracks
+from trackbench.data import Observations, Tracks
 
 
 @dataclass(frozen=True)
@@ -21,24 +21,23 @@ class Nearest(Linker):
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     def track(self, observations: Observations, seed: int) -> Tracks:
-        detections = points_of(observations)[0]
-        rows, max_speed, max_gap, min_length = self.limits(observations)
-        previous = _link(detections.take(rows), max_speed, max_gap)
-        return join_detections(detections, rows, first_of_track(previous), min_length)
+        detections, linking = points_of(observations)[0], self.prepare(observations)
+        labels = first_of_track(_link(linking))
+        return join_detections(detections, linking.rows, labels, linking.min_length)
 
 
-def _link(points: Detections, max_speed: float, max_gap: int) -> Array:
+def _link(linking: Linking) -> Array:
     """Shorter gaps first, and for each gap the matching with the least squared distance."""
     from trackbench.assignment import best_matching
     from trackbench.association.neighbours import pairs_within
 
-    previous = np.full(len(points), NONE)
-    continued = np.zeros(len(points), bool)
-    for gap in range(1, max_gap + 1):
-        reach = max_speed * math.sqrt(gap)
+    previous = np.full(len(linking.rows), NONE)
+    continued = np.zeros(len(linking.rows), bool)
+    for gap in range(1, linking.max_gap + 1):
+        reach = linking.max_speed * math.sqrt(gap)
         loose = np.flatnonzero((previous == NONE) | ~continued)
         earlier, later, distance = pairs_within(
-            points.frame[loose], points.position[loose], gap, reach
+            linking.frame[loose], linking.coordinates[loose], gap, reach
         )
         earlier, later = loose[earlier], loose[later]
         is_open = ~continued[earlier] & (previous[later] == NONE)

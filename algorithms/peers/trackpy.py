@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.association.linking import Limits, Linker
+from trackbench.association.linking import Linker, Linking
 from trackbench.association.links import join_detections
 from trackbench.association.points import busy_frames, points_of
-from trackbench.data import AXES, Detections, Movie, Observations, Tracks
+from trackbench.data import Detections, Movie, Observations, Tracks
 from trackbench.detection import Detector
 from trackbench.errors import InputError
 from trackbench.models.scales import typical_count, typical_speed
@@ -115,25 +115,27 @@ class Trackpy(Linker):
 
     def _link(self, observations: Observations) -> Tracks:
         detections, model = points_of(observations)[0], observations.model
-        limits, predict = self.limits(observations), self.predict
+        linking, predict = self.prepare(observations), self.predict
         if predict is None:
             # A neighbour's velocity is worth borrowing only where velocities hardly change.
             change = math.sqrt(model.motion.linearised().axis_matrices(0)[1][1, 1])
             predict = change < 0.15 * typical_speed(model, observations.n_frames)
         if predict and self.max_gap is None:
-            limits = limits._replace(max_gap=limits.max_gap + 1)
-        labels = _labels(detections.take(limits.rows), observations.n_frames, limits, predict)
-        return join_detections(detections, limits.rows, labels, limits.min_length)
+            linking = linking._replace(max_gap=linking.max_gap + 1)
+        labels = _labels(linking, observations.n_frames, predict)
+        return join_detections(detections, linking.rows, labels, linking.min_length)
 
 
-def _labels(points: Detections, n_frames: int, limits: Limits, predict: bool) -> Array:
+def _labels(linking: Linking, n_frames: int, predict: bool) -> Array:
+    import pandas as pd
+
     trackpy = require("trackpy")
-    if not len(points):
+    if not len(linking.rows):
         return np.empty(0, int)
-    axes = list(AXES[: points.position.shape[1]])
-    table = points.to_dataframe()[["frame", *axes]]
+    axes = [f"axis{index}" for index in range(linking.coordinates.shape[1])]
+    table = pd.DataFrame(linking.coordinates, columns=axes).assign(frame=linking.frame)
     predictor: Any = trackpy.predict.NearestVelocityPredict(pos_columns=axes) if predict else None
-    frames = busy_frames(points.frame, limits.max_gap, n_frames)
+    frames = busy_frames(linking.frame, linking.max_gap, n_frames)
     velocities_known = False
 
     def guess(frame: int, particles: Any) -> Any:
@@ -142,15 +144,15 @@ def _labels(points: Detections, n_frames: int, limits: Limits, predict: bool) ->
         return predictor.predict(frame, particles)
 
     linked = trackpy.link_iter(
-        ((frame, points.position[rows]) for frame, rows in frames),
-        limits.max_speed,
-        memory=limits.max_gap - 1,
+        ((frame, linking.coordinates[rows]) for frame, rows in frames),
+        linking.max_speed,
+        memory=linking.max_gap - 1,
         predictor=guess if predict else None,
         # A tangle too large to solve is tried again with a shorter range.
-        adaptive_stop=limits.max_speed / 1000,
+        adaptive_stop=linking.max_speed / 1000,
         adaptive_step=0.9,
     )
-    labels = np.empty(len(points), int)
+    labels = np.empty(len(linking.rows), int)
     before: set[int] = set()
     for (_, rows), (_, ids) in zip(progress(frames, "linking"), linked, strict=False):
         labels[rows] = ids

@@ -134,13 +134,12 @@ class Laws:
     def _newborn(self, points: Array, velocity: Array, velocity_variance: Array) -> Array:
         size = 2 * self.n_axes
         beliefs = np.zeros((len(points), len(self.modes), size + 2, size))
-        position_variance = np.repeat(points["variance"][:, None], self.n_axes, axis=1)
-        means = np.hstack([points["position"][:, : self.n_axes], velocity])
-        beliefs[:, :, kalman.MEAN] = means[:, None]
-        diagonal = np.arange(size)
-        beliefs[:, :, diagonal, diagonal] = np.hstack([position_variance, velocity_variance])[
-            :, None
-        ]
+        axes = np.arange(self.n_axes)
+        speeds = self.n_axes + axes
+        beliefs[:, :, kalman.MEAN, axes] = points["position"][:, None, axes]
+        beliefs[:, :, kalman.MEAN, speeds] = velocity[:, None]
+        beliefs[:, :, axes, axes] = points["variance"][:, None, None]
+        beliefs[:, :, speeds, speeds] = velocity_variance[:, None]
         beliefs[:, :, kalman.EXTRA, kalman.WEIGHT] = self.motion.shares
         beliefs[:, 0, kalman.EXTRA, kalman.FEATURE] = points["feature"]
         beliefs[:, 0, kalman.EXTRA, kalman.FEATURE_VARIANCE] = 1.0

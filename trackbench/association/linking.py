@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from trackbench.arrays import Array
 from trackbench.association.points import credible_rows, points_of
 from trackbench.data import Observations
@@ -21,10 +23,15 @@ _STRAY_LINKS = 0.35
 _FALSE_TRACKS = 0.01
 
 
-class Limits(NamedTuple):
-    """`rows` are the detections worth linking, in order of frame."""
+class Linking(NamedTuple):
+    """The `rows` of the detections that are worth linking, in order of frame, and the limits.
+
+    `coordinates` are their positions, and the sensor's feature scaled to step as far as those do.
+    """
 
     rows: Array
+    frame: Array
+    coordinates: Array
     max_speed: float
     max_gap: int
     min_length: int
@@ -44,10 +51,16 @@ class Linker(Settings):
         None, "Fewest detections in a track; null follows the clutter", at_least=1
     )
 
-    def limits(self, observations: Observations) -> Limits:
+    def prepare(self, observations: Observations) -> Linking:
         model, n_frames = observations.model, observations.n_frames
-        sensor, (rows, clutter_rate) = points_of(observations)[1], credible_rows(observations)
-        max_speed = self.max_speed or _RANGE_SDS * step_sd(model, n_frames, sensor.noise_sd)
+        detections, sensor = points_of(observations)
+        rows, clutter_rate = credible_rows(observations)
+        step = step_sd(model, n_frames, sensor.noise_sd)
+        coordinates, max_speed = detections.position[rows], self.max_speed or _RANGE_SDS * step
+        if feature := sensor.feature:
+            scale = step / math.sqrt(feature.step_sd**2 + 2 * feature.noise_sd**2)
+            scaled = scale * detections.columns[feature.column][rows]
+            coordinates = np.column_stack([coordinates, scaled])
         n_axes = len(model.region.low)
         in_range = math.pi * (4 / 3 if n_axes == 3 else 1) * max_speed**n_axes
         # The chance that an open end meets clutter in one frame limits how long it may wait.
@@ -58,4 +71,5 @@ class Linker(Settings):
         false_share = max(clutter_rate / typical_count(model, n_frames), _FALSE_TRACKS)
         further = math.log(_FALSE_TRACKS / false_share) / math.log(min(chance * max_gap, 0.35))
         shortest = max(2, min(1 + math.ceil(further), n_frames // 3))
-        return Limits(rows, max_speed, max_gap, self.min_length or shortest)
+        min_length = self.min_length or shortest
+        return Linking(rows, detections.frame[rows], coordinates, max_speed, max_gap, min_length)

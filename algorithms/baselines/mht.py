@@ -1,0 +1,22 @@
+"""Track-oriented multiple hypothesis tracking (Reid, 1979; Kurien, 1990)."""
+
+from dataclasses import dataclass
+
+from trackbench.association.bayesian import BayesianLinker
+from trackbench.data import Observations, Tracks
+from trackbench.settings import setting
+
+
+@dataclass(frozen=True)
+class Mht(BayesianLinker):
+    """Keeps trees of rival tracks, and solves exactly for the best set of them in every frame."""
+
+    depth: int = setting(5, "Frames after which a link is final (N-scan)", at_least=1, at_most=50)
+    leaves: int = setting(30, "Most hypotheses in one track's tree", at_least=1, at_most=10_000)
+
+    def track(self, observations: Observations, seed: int) -> Tracks:
+        from .mht_trees import mht_partition
+
+        posed = self.pose(observations)
+        previous = mht_partition(posed.problem, observations.n_frames, self.depth, self.leaves)
+        return posed.tracks(previous)

@@ -1,0 +1,1 @@
+"""Rao-Blackwellised Monte Carlo data association (Greß and Posch, 2012)."""

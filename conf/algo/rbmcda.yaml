@@ -1,0 +1,1 @@
+_target_: trackbench.algorithms.rbmcda.tracker.Rbmcda
