@@ -74,7 +74,7 @@ class Camera:
         if arena.entry_rate:
             floor *= 1 - 0.25 * np.clip(0.6 * arena.ant_length - radius, 0, 1)
         self.floor = floor.astype(np.float32)
-        # A frame's noise is a random stretch of this pool: fresh draws would cost more than tracking.
+        # A frame's noise is a random stretch of this pool: fresh draws cost more than tracking.
         self.noise = NOISE_SD * rng.standard_normal(4 * floor.size, np.float32)
 
     def film(self, history: Array, rng: np.random.Generator) -> Movie:

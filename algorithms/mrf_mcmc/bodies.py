@@ -16,7 +16,7 @@ from .potentials import View, log_likelihoods, penalty, pose_at
 from .prior import Candidates, no_candidates
 
 # The soft γ: two bodies that coincide lose this share of one body's evidence.
-SOFT_OVERLAP = 0.25
+SOFT_OVERLAP = 0.5
 
 # The detector looks where births are within this many nats of their greatest intensity. It tries
 # these headings, and reports a pose that adds this share of a body's evidence.
@@ -71,7 +71,7 @@ class Bodies:
         imaging, size = self.imaging, float(self.imaging.backdrop.reduction)
         strong = imaging.is_body(self.pixels.pixels[..., LOCATION] / 2)
         seeds = self.grid[self.searched[min(frame, 1)] & strong]
-        seeds = seeds[~self._covered(seeds, explained)]
+        seeds = seeds[~self._covered(seeds, explained)] if len(seeds) else seeds
         if not len(seeds):
             return no_candidates()
         poses = np.empty((len(seeds), len(HEADINGS), 3))

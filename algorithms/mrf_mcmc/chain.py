@@ -47,6 +47,7 @@ class Chain(NamedTuple):
     penalties: Array
     prior_terms: Array
     prior_totals: Array
+    log_prior: Array
     trial_penalties: Array
     trial_terms: Array
     trial_totals: Array
@@ -68,6 +69,7 @@ def empty_chain(posterior: Posterior) -> Chain:
         penalties=np.zeros(n_edges),
         prior_terms=terms,
         prior_totals=terms.sum(axis=0),
+        log_prior=np.zeros(1),
         trial_penalties=np.zeros(n_edges),
         trial_terms=np.zeros(n_samples),
         trial_totals=np.zeros(n_samples),
@@ -91,7 +93,7 @@ def _try_prior(posterior: Posterior, chain: Chain, slot: int, present: bool, pos
             terms[sample] = known.log_gone[sample, slot]
         change = terms[sample] - chain.prior_terms[slot, sample]
         chain.trial_totals[sample] = chain.prior_totals[sample] + change
-    return log_sum(chain.trial_totals) - log_sum(chain.prior_totals)
+    return log_sum(chain.trial_totals)
 
 
 @inner
@@ -110,8 +112,12 @@ def attempt(
     view, graph = posterior.frame, posterior.graph
     likelihood = log_likelihood(view, pose) if present else 0.0
     gain = likelihood - chain.likelihoods[slot] + _held_penalty(graph, chain, slot)
-    gain += _try_prior(posterior, chain, slot, present, pose)
+    log_prior = _try_prior(posterior, chain, slot, present, pose)
+    gain += log_prior - chain.log_prior[0]
     for link in range(graph.first[slot], graph.first[slot + 1]):
+        # No penalty is negative, so most proposals fail before any is computed.
+        if gain <= bar:
+            return
         other, cost = graph.neighbour[link], 0.0
         if present and chain.present[other]:
             cost = penalty(view, pose, pose_at(chain.poses, other))
@@ -124,7 +130,7 @@ def attempt(
     for sample in range(len(chain.prior_totals)):
         chain.prior_terms[slot, sample] = chain.trial_terms[sample]
         chain.prior_totals[sample] = chain.trial_totals[sample]
-    chain.likelihoods[slot] = likelihood
+    chain.likelihoods[slot], chain.log_prior[0] = likelihood, log_prior
     chain.poses[slot, 0], chain.poses[slot, 1], chain.poses[slot, TRAIT] = pose
     if present != chain.present[slot]:
         _toggle(chain, slot, len(posterior.known.spread))
@@ -153,3 +159,23 @@ def place_targets(posterior: Posterior, chain: Chain, poses: Array, present: Arr
         chain.prior_totals[sample] = 0.0
         for slot in range(len(chain.poses)):
             chain.prior_totals[sample] += chain.prior_terms[slot, sample]
+    chain.log_prior[0] = log_sum(chain.prior_totals)
+
+
+@kernel
+def offer_candidates(posterior: Posterior, chain: Chain) -> None:
+    """Move a known target onto a neighbouring candidate wherever that raises the posterior.
+
+    This is for the burn-in: a target that has leapt is far likelier than a death and a birth, but
+    once the candidate is added the chain would hardly find its way back.
+    """
+    graph, n_known = posterior.graph, len(posterior.known.spread)
+    for index in range(len(posterior.candidates.centre)):
+        x, y, trait = pose_at(posterior.candidates.centre, index)
+        for link in range(graph.first[n_known + index], graph.first[n_known + index + 1]):
+            slot = graph.neighbour[link]
+            if slot < n_known:
+                if posterior.known.stepping.oriented:
+                    whole_turns = round((posterior.known.centre[0, slot, TRAIT] - trait) / math.tau)
+                    trait += math.tau * whole_turns
+                attempt(posterior, chain, slot, True, (x, y, trait), 0.0)

@@ -8,7 +8,7 @@ from trackbench.arrays import Array
 from trackbench.data import Tracks
 from trackbench.models.model import Model
 
-from .chain import Chain, Posterior
+from .chain import Chain, Posterior, offer_candidates
 from .graph import interaction_graph
 from .moves import Mix, run_chain, start_chain
 from .pose_filter import PoseFilter, weighted_poses
@@ -46,6 +46,7 @@ class McmcFilter(PoseFilter):
         mix = Mix(ADD if len(candidates.centre) else 0.0, stay)
         if mix.add:
             posterior, chain = self._chain(view, known, candidates, chain.poses, chain.present)
+            offer_candidates(posterior, chain)
         steps = settings.samples_for(len(chain.poses))
         burn_in = int(settings.burn_in * steps)
         run_chain(posterior, chain, mix, burn_in - 2 * third, 1, self.rng)

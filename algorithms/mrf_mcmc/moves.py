@@ -25,9 +25,9 @@ SHORTEST, LONGEST = 0.5, 4.0
 # The share of updates that draw from the motion model, and so can reach a far mode.
 REDRAWS = 0.15
 
-# A long body also fits when shifted along itself. This share of its updates slide it that way, by
-# up to this many strides.
-SLIDES, LONGEST_SLIDE = 0.2, 16.0
+# A long body also fits when shifted along itself, or turned about one end. This share of its
+# updates jump between such modes, with a lever of up to this many strides.
+SWINGS, LONGEST_LEVER = 0.3, 14.0
 
 
 class Mix(NamedTuple):
@@ -114,6 +114,19 @@ def leave(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Propo
 
 
 @inner
+def _swing(pose: Pose, stride: float, rng: np.random.Generator) -> Pose:
+    """Slide along the body, or slide, turn and slide again. Reversed, either is just as likely."""
+    x, y, heading = pose
+    lever = LONGEST_LEVER * stride * (2 * rng.random() - 1)
+    x, y = x + lever * math.cos(heading), y + lever * math.sin(heading)
+    if rng.random() < 0.5:
+        return x, y, heading
+    heading += math.pi * (2 * rng.random() - 1)
+    lever = LONGEST_LEVER * stride * (2 * rng.random() - 1)
+    return x + lever * math.cos(heading), y + lever * math.sin(heading), heading
+
+
+@inner
 def update(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Proposal:
     """Equation 14: a symmetric step from the current pose, or a new draw from the motion model."""
     known, staying = posterior.known, chain.n_present[KNOWN]
@@ -128,11 +141,8 @@ def update(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Prop
         back = stay_log_density(known, slot, current, chain.trial_terms)
         forth = stay_log_density(known, slot, pose, chain.trial_terms)
         return Proposal(slot, True, pose, back - forth)
-    if known.stepping.oriented and rng.random() < SLIDES:
-        slide = LONGEST_SLIDE * posterior.stride[slot, 0] * (2 * rng.random() - 1)
-        x, y, heading = current
-        pose = x + slide * math.cos(heading), y + slide * math.sin(heading), heading
-        return Proposal(slot, True, pose, 0.0)
+    if known.stepping.oriented and rng.random() < SWINGS:
+        return Proposal(slot, True, _swing(current, posterior.stride[slot, 0], rng), 0.0)
     scale = SHORTEST * math.exp(rng.random() * math.log(LONGEST / SHORTEST))
     return Proposal(slot, True, scatter(current, pose_at(posterior.stride, slot), scale, rng), 0.0)
 

@@ -48,7 +48,7 @@ class PoseFilter(ABC):
     ) -> None:
         if targets is not None:
             model = replace(model, population=replace(model.population, initial_count=0.0))
-        # Where targets end only at a door, the filter of a lost one would stay beside its successor.
+        # Where targets end only at a door, a lost one would stay on beside its successor.
         if not isinstance(model.population, DoorPopulation):
             model = with_recovery(model, settings.recovery)
         self.model, self.species = model, _species(model, overlap_penalty)

@@ -32,7 +32,6 @@ class BodyFrame(NamedTuple):
     centre_along: float
     centre_across: float
     reduction: float
-    radius: float
     temper: float
 
 
@@ -48,7 +47,7 @@ def empty_frame(imaging: Any) -> BodyFrame:
         _table(np.zeros_like(backdrop.scale), backdrop.scale),
         _table(imaging.template, imaging.template_scale),
         imaging.is_body(imaging.template),
-        *map(float, (*imaging.centre, backdrop.reduction, imaging.radius, imaging.temper)),
+        *map(float, (*imaging.centre, backdrop.reduction, imaging.temper)),
     )
 
 
@@ -103,13 +102,28 @@ def body_log_ratio(frame: BodyFrame, pose: Pose) -> float:
     return frame.temper * POWER * total
 
 
+@inner
+def _beside(frame: BodyFrame, one: Pose, other: Pose) -> bool:
+    """Whether a side of one template, drawn out to a line, has the whole other one beyond it."""
+    n_rows, n_columns = frame.solid.shape
+    long = max(frame.centre_along + 0.5, n_columns - frame.centre_along - 0.5)
+    short = max(frame.centre_across + 0.5, n_rows - frame.centre_across - 0.5)
+    x, y = (other[0] - one[0]) / frame.reduction, (other[1] - one[1]) / frame.reduction
+    if x * x + y * y > 4 * (long * long + short * short):
+        return True
+    cos, sin = math.cos(one[2]), math.sin(one[2])
+    aligned, crossed = abs(math.cos(other[2] - one[2])), abs(math.sin(other[2] - one[2]))
+    ahead = abs(cos * x + sin * y) > long * (1 + aligned) + short * crossed
+    return ahead or abs(cos * y - sin * x) > short * (1 + aligned) + long * crossed
+
+
 @kernel
 def body_overlap(frame: BodyFrame, one: Pose, other: Pose) -> tuple[float, float]:
     """The area that two bodies share, in full pixels, and the log ratio that both claim.
 
     Where both templates gain from a pixel, the smaller gain is the part that is counted twice.
     """
-    if math.hypot(one[0] - other[0], one[1] - other[1]) > 2 * frame.radius:
+    if _beside(frame, one, other) or _beside(frame, other, one):
         return 0.0, 0.0
     # One body's grid is laid over the other's, always the same way round.
     first, second = (one, other) if one[0] < other[0] else (other, one)
