@@ -1,4 +1,4 @@
-"""A check of tracks without truth: rebuild the frames from them, and see if noise is all that is left."""
+"""A check without truth: rebuild the frames from the tracks, and see if only noise is left."""
 
 from __future__ import annotations
 
@@ -83,8 +83,8 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
     shown = len(frames) // 2
     level = imaging.empty_frame(frames[shown], movie.shape)[0]
     return FitCheck(
-        residual_sd=float(residual[fit.counted].std()),
-        structure=float(detail[fit.counted].std()),
+        residual_sd=_root_mean_square(residual[fit.counted]),
+        structure=_root_mean_square(detail[fit.counted]),
         missed=n_missed / max(n_missed + len(spots), 1),
         unsupported=_unsupported(tracks, spots["light"], imaging),
         frame=int(frames[shown]),
@@ -94,6 +94,10 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
         tracked_positions=tracks.position[spots["image"] == shown, :2],
         missed_positions=np.column_stack([column, row])[image == shown],
     )
+
+
+def _root_mean_square(values: Array) -> float:
+    return math.sqrt(np.sum(values**2, dtype=float) / max(len(values), 1))
 
 
 def _unsupported(tracks: Tracks, light: Array, imaging: SpotImaging) -> float:

@@ -136,7 +136,7 @@ def take_census(
     values = {
         "brightness": light,
         # A spot far brighter than the law allows would be explained as two.
-        "brightness_sd": float(max(above.std(), (top * unit - 2.5 * light) / 3)),
+        "brightness_sd": float(max(above.std(), (top * unit - 2.2 * light) / 2)),
         "brightness_floor": floor,
         "bleaching": found["bleaching"],
         "density": float(min(1e4 * in_view, 2000.0)),

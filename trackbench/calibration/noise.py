@@ -28,6 +28,8 @@ FINE_DETAIL = np.outer([1, -2, 1], [1, -2, 1]) / 6
 LEAST_INFLATION = 1.15
 # With any more, a spot would drown in the variance that it brings.
 MOST_MISMATCH = 0.2
+# Clutter hides the misfits from the estimate, and comes with spots that are out of focus.
+CLUTTERED_MISMATCH = 0.15
 
 
 def _log_likelihood(values: Values, pixels: Any) -> jax.Array:
@@ -131,7 +133,7 @@ def fit_clutter(fit: Fit, imaging: SpotImaging, inflation: float, given: Calibra
         free = maximise(_log_likelihood, {"base": base, "slope": slope}, pixels)
         best = free if free.log_likelihood > best.log_likelihood + 3 * SIGNIFICANT else best
     inflation *= best.values["base"]
-    return {
-        "noise_inflation": inflation if inflation > LEAST_INFLATION else 1.0,
-        "mismatch": math.sqrt(best.values["slope"]),
-    }
+    mismatch = math.sqrt(best.values["slope"])
+    if inflation < LEAST_INFLATION:
+        return {"noise_inflation": 1.0, "mismatch": mismatch}
+    return {"noise_inflation": inflation, "mismatch": max(mismatch, CLUTTERED_MISMATCH)}

@@ -126,7 +126,7 @@ def read_calibration(path: str | Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path} ({error.strerror}): {fix}") from None
     except (UnicodeError, YAMLError, OmegaConfBaseException, AssertionError):
         values = None
-    if not isinstance(values, dict):
+    if not values or not isinstance(values, dict):
         raise InputError(f"{path} is not lines of 'name: value': {fix}")
     try:
         return Calibration.from_mapping({str(k): v for k, v in values.items()}).known()

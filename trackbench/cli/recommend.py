@@ -18,6 +18,10 @@ PEERS = ("trackpy", "laptrack")
 FEWEST_MOVIES, MOST_MOVIES = 3, 1000
 
 
+def usual_trackers() -> list[str]:
+    return [*TRACKERS, *(peer for peer in PEERS if find_spec(peer))]
+
+
 def _parser() -> Parser:
     parser = Parser(
         "recommend",
@@ -56,8 +60,7 @@ def main(argv: list[str]) -> int:
     if arguments.metric not in METRICS:
         raise InputError(f"--metric {arguments.metric}: {choices(arguments.metric, METRICS)}")
     overrides = parse_overrides(arguments.overrides)
-    usual = [*TRACKERS, *(peer for peer in PEERS if find_spec(peer))]
-    names = list(dict.fromkeys(map(str, overrides.pop("algo", usual))))
+    names = list(dict.fromkeys(map(str, overrides.pop("algo", usual_trackers()))))
     values = _single_values(overrides)
     default_out = DEFAULT_OUT / f"{Path(arguments.file).stem}-recommend"
     out = Path(str(values.pop("out", default_out))).expanduser()

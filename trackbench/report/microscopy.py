@@ -34,7 +34,7 @@ class Review:
 
 
 def review_movie(observations: Observations, tracks: Tracks, folder: Path) -> Review:
-    """Write calibration.yaml, fit_check.png, overlay.gif, msd.png and msd.csv, where each applies."""
+    """Write calibration.yaml, fit_check.png, overlay.gif, msd.png and msd.csv, as they apply."""
     movie, model, review = observations.movie, observations.model, Review()
     if movie is None:
         return review
@@ -44,7 +44,7 @@ def review_movie(observations: Observations, tracks: Tracks, folder: Path) -> Re
         inflation = model.calibration.noise_inflation or 1.0
     if isinstance(model.imaging, SpotImaging):
         _review_fit(review, movie, model.imaging, tracks, inflation, folder)
-        radius = 3 * model.imaging.psf.sigma
+        radius = 2.5 * model.imaging.psf.sigma
     if estimate := estimate_diffusion(tracks):
         _review_diffusion(review, estimate, Units.of(movie), folder)
     elif len(tracks) and tracks.labelled:

@@ -51,7 +51,7 @@ def overlay_frames(movie: Movie, tracks: Tracks, radius: float) -> list[Image.Im
         recent = (tracks.frame[later] <= frame) & (tracks.frame[later] > frame - TAIL)
         recent &= np.isin(tracks.track_id[later], tracks.track_id[now])
         for start, end in zip(earlier[recent], later[recent], strict=True):
-            pen.line([*places[start], *places[end]], int(colours[end]))
+            pen.line([*places[start], *places[end]], int(colours[end]), 1 + (zoom >= 4))
         for row in now:
             box = [*(places[row] - radius * zoom), *(places[row] + radius * zoom)]
             pen.ellipse(box, outline=int(colours[row]), width=1 + (zoom >= 3))

@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from trackbench.analysis.diffusion import estimate_diffusion
+from trackbench.data import MISSED, Tracks
+
+LENGTH = 30
+
+
+def walks(count=400, seed=0):
+    """Positions (track, frame, axis) with D = 0.5."""
+    return np.random.default_rng(seed).normal(size=(count, LENGTH, 2)).cumsum(axis=1)
+
+
+def as_tracks(paths):
+    track, frame = np.indices(paths.shape[:2]).reshape(2, -1)
+    return Tracks(frame=frame, track_id=track, position=paths.reshape(-1, 2))
+
+
+def blurred(paths, error):
+    return np.random.default_rng(9).normal(paths, error)
+
+
+@pytest.mark.parametrize("error", [0.3, 1.0])
+def test_position_error_is_corrected_and_measured(error):
+    estimate = estimate_diffusion(as_tracks(blurred(walks(), error)))
+    assert estimate.coefficient == pytest.approx(0.5, rel=0.05)
+    assert estimate.position_error == pytest.approx(error, abs=0.06)
+    assert estimate.exponent == pytest.approx(1, abs=0.1)
+    assert estimate.msd[0] == pytest.approx(2 + 4 * error**2, rel=0.03)
+
+
+def test_smoothing_is_corrected():
+    differences = np.diff(np.eye(LENGTH), axis=0)
+    posterior_mean = np.linalg.inv(np.eye(LENGTH) + differences.T @ differences)
+    estimate = estimate_diffusion(as_tracks(posterior_mean @ blurred(walks(), 1.0)))
+    assert estimate.msd[0] / 4 < 0.25, "the steps alone give under half of D"
+    assert estimate.coefficient == pytest.approx(0.5, rel=0.06)
+
+
+def test_the_interval_covers_the_truth():
+    estimates = [estimate_diffusion(as_tracks(walks(40, seed))) for seed in range(40)]
+    assert sum(e.low < 0.5 < e.high for e in estimates) >= 33
+    assert np.mean([e.high - e.low for e in estimates]) < 0.2
+
+
+@pytest.mark.parametrize("drift", [np.arange(LENGTH)[:, None] * [0.6, 0.0], walks(1, 5)[0]])
+def test_common_drift_is_taken_out(drift):
+    estimate = estimate_diffusion(as_tracks(walks() + drift))
+    assert estimate.coefficient == pytest.approx(0.5, rel=0.05)
+    assert estimate.drift > 0.5
+
+
+def test_runs_are_recognised():
+    velocity = np.random.default_rng(0).normal(size=(100, 1, 2))
+    assert estimate_diffusion(as_tracks(velocity * np.arange(LENGTH)[:, None])).exponent > 1.4
+
+
+def test_row_order_and_interpolated_points_play_no_part():
+    tracks = as_tracks(walks(50))
+    missed = np.arange(len(tracks)) % 11 == 0
+    spoiled = replace(
+        tracks,
+        position=tracks.position + 50 * missed[:, None],
+        columns={"detection": np.where(missed, MISSED, 1)},
+    ).take(np.random.default_rng(0).permutation(len(tracks)))
+    clean = estimate_diffusion(tracks.take(~missed))
+    assert estimate_diffusion(spoiled).coefficient == clean.coefficient
+
+
+def test_too_little_gives_nothing():
+    assert estimate_diffusion(Tracks.empty()) is None
+    assert estimate_diffusion(as_tracks(walks()[:, :2])) is None
+    assert estimate_diffusion(replace(as_tracks(walks()), labelled=False)) is None
