@@ -13,7 +13,13 @@ COSTS = {
     "cpu_s": Metric("CPU time (s)", False),
     "peak_memory_mb": Metric("Peak memory (MB)", False),
 }
-KNOWN_METRICS = METRICS | COSTS
+UNDER_RESETS = {
+    "failures": Metric("Failures", False),
+    "position_failures": Metric("Position failures", False),
+    "number_failures": Metric("Number failures", False),
+    "target_error": Metric("Error per target", False),
+}
+KNOWN_METRICS = METRICS | UNDER_RESETS | COSTS
 
 SETTINGS = {
     "scenario.snr_db": "SNR (dB)",

@@ -19,6 +19,7 @@ from trackbench.runs.atomic import UNFINISHED, make_folder, staging
 from trackbench.runs.catalog import one_line
 from trackbench.runs.execution import Task, store_error, store_failure
 from trackbench.runs.jobs import Options
+from trackbench.runs.keys import code_digest
 from trackbench.runs.launcher import COMPILING_MARK, Launcher
 from trackbench.runs.pairs import ImpossiblePair
 from trackbench.runs.plan import Plan, Study
@@ -125,6 +126,8 @@ def _launch(launcher: Launcher, store: Store, tasks: Mapping[str, Task]) -> None
 def run_sweep(
     plan: Plan, options: Options, store: Store, launcher: Launcher, command: str
 ) -> Sweep:
+    # In a notebook, the user's files may have been edited since the last sweep.
+    code_digest.cache_clear()
     tasks, studies = {}, []
     for study in plan.studies:
         members = []

@@ -1,0 +1,2 @@
+defaults: [by_lane, _self_]
+bias: 1
