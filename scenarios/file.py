@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.data import Detections, Movie, Observations, Scene, Scoring, Tracks
+from trackbench.data import CLUTTER, Detections, Movie, Observations, Scene, Scoring, Tracks
 from trackbench.errors import InputError
 from trackbench.io import Columns, Table, is_movie, read_movie, read_table
 from trackbench.io.files import warn
@@ -101,7 +101,7 @@ class File(Settings):
         truth = self._in_frames(true_table.tracks, numbers) if true_table else None
         model = calibrate_points(detections, len(numbers), self._fixed())
         observations = Observations(len(numbers), model, "learned model", detections=detections)
-        return Scene(observations, truth, points.columns.get("origin"), frame_numbers=numbers)
+        return Scene(observations, truth, _origin(points, true_table), frame_numbers=numbers)
 
     def _read_truth(self) -> Table | None:
         if self.truth is None:
@@ -154,6 +154,14 @@ def _frame_numbers(table: Table) -> Array:
     check_limit(table.path, counts.sum(), MAX_FRAMES, "frames", "check its frame column")
     since_present = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.asarray(np.repeat(present, counts) + step * since_present)
+
+
+def _origin(points: Detections, truth: Table | None) -> Array | None:
+    """The true id of each detection, if a column `origin` holds them, as in an exported scene."""
+    origin = points.columns.get("origin")
+    if origin is None or (truth and not np.isin(origin, [CLUTTER, *truth.tracks.track_id]).all()):
+        return None
+    return origin
 
 
 def _as_seen_by_trackers(points: Detections, numbers: Array) -> Detections:

@@ -78,8 +78,8 @@ def _command(truth: Tracks, tracks: Tracks) -> tuple[float, float]:
 
 
 def measure() -> list[Row]:
-    def ours(case: tuple[Tracks, Tracks], repeats: int = 3) -> float:
-        return _cpu_seconds(partial(score_tracks, *case, SCORING), repeats)
+    def ours(case: tuple[Tracks, Tracks]) -> float:
+        return _cpu_seconds(partial(score_tracks, *case, SCORING), 3)
 
     rows = []
     for n_frames, n_targets in ((200, 100), (100, 1000)):
@@ -90,7 +90,7 @@ def measure() -> list[Row]:
             Row(f"{name}: py-motmetrics' CLEAR MOT and IDF1 over that", peer / all_metrics, 5),
         ]
     case, name = crowd(1000, 1000), "1,000 frames of 1,000"
-    large, (seconds, megabytes) = ours(case, repeats=1), _command(*case)
+    large, (seconds, megabytes) = ours(case), _command(*case)
     broken = _command(*crowd(1000, 1000, break_rate=0.2))
     return [
         *rows,

@@ -70,6 +70,7 @@ def test_the_routes_for_large_inputs_give_the_same_scores(seed, monkeypatch):
     truth, tracks = random_case(seed, n_tracks=20)
     expected = score_tracks(truth, tracks, Scoring())
     monkeypatch.setattr(pairs, "_ROWS_PER_BLOCK", 7)
+    monkeypatch.setattr(pairs, "_PAIRS_PER_BLOCK", 7)
     monkeypatch.setattr(trajectories, "_RUNS_PER_BATCH", 5)
     monkeypatch.setattr(assignment, "_LARGEST_TABLE", 0)
     assert score_tracks(truth, tracks, Scoring()) == pytest.approx(expected)

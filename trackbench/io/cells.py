@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ class TextColumns:
 
     def extend(self, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
         for column, batches in self.batches.items():
-            batches.append(np.array([row[column] for row in rows], TEXT))
+            batches.append(np.array(list(map(itemgetter(column), rows)), TEXT))
         self.lines.append(np.array(lines, int))
         self.n_rows += len(rows)
 

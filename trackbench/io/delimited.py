@@ -17,8 +17,10 @@ from trackbench.io.units import length_symbol
 from trackbench.progress import progress
 
 _COMMENT_MARKS = ("#", "%", "//")
-_CELLS_PER_BATCH = 100_000
 _LONG_FILE_BYTES = 20_000_000
+
+# Few enough that the rows are freed before the garbage collector walks through them.
+_ROWS_PER_BATCH = 256
 
 
 def read_delimited(path: Path, columns: Columns, *, need_ids: bool, extras: bool) -> Cells:
@@ -31,10 +33,11 @@ def read_delimited(path: Path, columns: Columns, *, need_ids: bool, extras: bool
 
     gathered, sieve = TextColumns(kept), _Sieve(path, layout, roles)
     with open_text(path) as file:
-        rows = sieve.data_rows(split_rows(path, file, layout.separator))
-        batches = iter(lambda: list(itertools.islice(rows, _CELLS_PER_BATCH // len(header))), [])
         is_long = path.stat().st_size > _LONG_FILE_BYTES
-        for batch in progress(batches, f"Reading {path.name}") if is_long else batches:
+        source = progress(file, f"Reading {path.name}") if is_long else file
+        rows = sieve.data_rows(split_rows(path, source, layout.separator))
+        batches = iter(lambda: list(itertools.islice(rows, _ROWS_PER_BATCH)), [])
+        for batch in batches:
             lines, cells = zip(*batch, strict=True)
             gathered.extend(cells, lines)
             check_limit(path, gathered.n_rows, MAX_ROWS, "or more rows", "split it by frame")
@@ -65,7 +68,7 @@ class _Sieve:
         width, probe = len(self.layout.header), self.numeric[0]
         previous, started = self.layout.header_line, False
         for line, cells in rows:
-            if line <= self.layout.header_line:
+            if line <= previous:
                 continue
             if line > previous + 1:
                 self._check_quotes(previous + 1, cells)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.assignment import best_matching
 from trackbench.data import Scoring, Tracks
 from trackbench.errors import InputError
 from trackbench.metrics.pairs import Pairs, has_boxes, near_points, overlapping_boxes
@@ -90,7 +89,10 @@ class Comparison:
     def track_pairs(self, pairs: Pairs) -> TrackPairs:
         n_found = max(len(self.found_lengths), 1)
         keys = self.truth.track_id[pairs.true] * n_found + self.found.track_id[pairs.found]
-        distinct, of_row_pair = np.unique(keys, return_inverse=True)
+        # np.unique would take several times the memory to give the inverse.
+        distinct = np.sort(keys)
+        distinct = distinct[np.diff(distinct, prepend=-1) > 0]
+        of_row_pair = np.searchsorted(distinct, keys)
         return TrackPairs(distinct // n_found, distinct % n_found, of_row_pair)
 
 
@@ -98,7 +100,7 @@ def closest_matches(gated: Pairs, gate: float) -> Pairs:
     """As many one-to-one pairs as there can be, and among those the least total distance."""
     # One match more outweighs any saving in distance within a frame.
     gain = np.bincount(gated.frame).max(initial=0) + 1 - gated.distance / (gate or 1.0)
-    return gated.take(best_matching(gated.true, gated.found, gain))
+    return gated.take(gated.best(gain))
 
 
 def standard_form(tracks: Tracks, frames: Array, name: str) -> Tracks:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trackbench.assignment import best_matching
 from trackbench.data import Tracks
 from trackbench.metrics.pairs import has_boxes, overlapping_boxes
 
@@ -23,6 +22,6 @@ def without_distractors(truth: Tracks, tracks: Tracks) -> Tracks:
     truth, tracks = (side.take(np.argsort(side.frame, kind="stable")) for side in (truth, tracks))
     ranked = (replace(side, frame=np.searchsorted(frames, side.frame)) for side in (truth, tracks))
     pairs = overlapping_boxes(*ranked).within(1 - _LEAST_IOU)
-    matches = pairs.take(best_matching(pairs.true, pairs.found, 1 - pairs.distance))
+    matches = pairs.take(pairs.best(1 - pairs.distance))
     distracted = matches.found[np.isin(truth.columns["class"][matches.true], _DISTRACTORS)]
     return tracks.take(np.delete(np.arange(len(tracks)), distracted))

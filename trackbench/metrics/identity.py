@@ -36,7 +36,7 @@ def hota_scores(comparison: Comparison) -> Scores:
     of_found = np.bincount(pairs.found, similarity)[pairs.found]
     together = tracks.total(similarity / (of_true + of_found - similarity))
     alignment = together / (lengths - together)
-    chosen = best_matching(pairs.true, pairs.found, alignment[tracks.of_row_pair] * similarity)
+    chosen = pairs.best(alignment[tracks.of_row_pair] * similarity)
     similarity, track_pair = similarity[chosen], tracks.of_row_pair[chosen]
 
     detection, association = np.zeros((2, len(_THRESHOLDS)))

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.assignment import best_matching
 from trackbench.metrics.comparison import Comparison
 
 
@@ -19,7 +18,7 @@ def set_distances(comparison: Comparison) -> dict[str, Array]:
     near = comparison.pairs.within(cutoff)
     # Costs are in units of cutoff ** order, which a high order would overflow.
     cost = (near.distance / cutoff) ** order
-    chosen = best_matching(near.true, near.found, 1 - cost)
+    chosen = near.best(1 - cost)
     n_matched = np.bincount(near.frame[chosen], minlength=n_frames)
     matched_cost = np.bincount(near.frame[chosen], cost[chosen], minlength=n_frames)
     n_true = np.bincount(comparison.truth.frame, minlength=n_frames)

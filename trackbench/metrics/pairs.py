@@ -9,13 +9,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trackbench.arrays import Array
+from trackbench.assignment import best_matching
 from trackbench.data import Detections, Tracks
 from trackbench.errors import InputError
 
 MAX_PAIRS = 50_000_000
 
-# Frames are searched in blocks of about this many rows, whose trees fit in the processor's cache.
+# Frames are searched and matched in blocks of about this size, which fit in the processor's cache.
 _ROWS_PER_BLOCK = 4096
+_PAIRS_PER_BLOCK = 50_000
 
 # A distance that is the gate on paper may exceed it by a rounding error.
 ROUNDING = 1e-12
@@ -35,7 +37,15 @@ class Pairs(NamedTuple):
         return Pairs(*(column[which] for column in self))
 
     def within(self, distance: float) -> Pairs:
-        return self.take(self.distance <= distance * (1 + ROUNDING))
+        near = self.distance <= distance * (1 + ROUNDING)
+        return self if near.all() else self.take(near)
+
+    def best(self, gain: Array) -> Array:
+        """Indices of the one-to-one pairs with the most total gain, a run of frames at a time."""
+        starts = np.unique(np.searchsorted(self.frame, self.frame[::_PAIRS_PER_BLOCK]))
+        blocks = map(slice, starts, [*starts[1:], None])
+        chosen = [b.start + best_matching(self.true[b], self.found[b], gain[b]) for b in blocks]
+        return np.concatenate([np.empty(0, int), *chosen])
 
 
 _NO_PAIRS = Pairs(*(np.empty(0, dtype) for dtype in (np.int32, np.int32, np.int32, float)))
