@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 
 from trackbench.arrays import Array
 
 # Small groups of rival pairs are solved together, to save calls, up to about this many pairs.
 _PAIRS_PER_SOLVE = 96
+
+# A group with more rows times columns than this is solved without a dense table.
+_LARGEST_TABLE = 250_000
+
+# The sparse solver can cycle on rounding errors, so it gets gains as whole numbers up to this.
+_GAIN_LEVELS = 2**36
 
 
 def best_matching(left: Array, right: Array, gain: Array) -> Array:
@@ -45,9 +51,21 @@ def _independent_batches(rows: Array, columns: Array) -> list[Array]:
 def _solve(rows: Array, columns: Array, gain: Array) -> Array:
     rows = np.unique(rows, return_inverse=True)[1]
     columns = np.unique(columns, return_inverse=True)[1]
+    if (rows.max() + 1) * (columns.max() + 1) > _LARGEST_TABLE:
+        return _solve_sparse(rows, columns, gain)
     table = np.zeros((rows.max() + 1, columns.max() + 1))
     table[rows, columns] = gain
     partner = np.full(len(table), -1)
     matched_rows, matched_columns = linear_sum_assignment(table, maximize=True)
     partner[matched_rows] = matched_columns
+    return np.flatnonzero(partner[rows] == columns)
+
+
+def _solve_sparse(rows: Array, columns: Array, gain: Array) -> Array:
+    """Each row gets a column of its own, without gain, to take if it stays unmatched."""
+    every_row = np.arange(rows.max() + 1)
+    levels = np.append(np.round(gain / gain.max() * _GAIN_LEVELS), np.zeros(len(every_row)))
+    ends = np.append(rows, every_row), np.append(columns, columns.max() + 1 + every_row)
+    costs = coo_array((_GAIN_LEVELS + 1 - levels, np.array(ends, np.int32)))
+    partner = min_weight_full_bipartite_matching(costs.tocsr())[1]
     return np.flatnonzero(partner[rows] == columns)
