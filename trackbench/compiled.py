@@ -21,7 +21,15 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def _dispatcher(function: Any, **options: Any) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
+    )(function)
+    if typed_call := getattr(dispatcher, "get_call_template", None):
+        # numba would compile a callee again for every constant that it is called with.
+        dispatcher.get_call_template = lambda arguments, keywords: typed_call(
+            tuple(map(numba.types.unliteral, arguments)), keywords
+        )
+    return dispatcher
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -58,5 +66,4 @@ def inner(function: Function) -> Function:
 
     It has no entry from Python and no cache of its own: it is stored inside its callers.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _dispatcher(function, **options)
+    return _dispatcher(function, _nrt=False, no_cpython_wrapper=True)
