@@ -44,7 +44,7 @@ class Births:
 
     def fill_velocities(self, states: Array, frame: int) -> None:
         new = np.flatnonzero(np.isnan(states[VX]))
-        positions = states[POSITION, new].T.astype(float)
+        positions = states[POSITION].take(new, axis=1).T
         states[VELOCITY, new] = sample_birth_velocities(self.model, frame, positions, self.rng).T
         if isinstance(self.model.motion, ConstantTurn):
             states[TURN, new] = self.rng.normal(0, self.model.motion.birth_turn_sd, len(new))
@@ -61,8 +61,8 @@ class Births:
         evidence = reduce(np.add, (image.birth_evidence() for image in images))
         peaks = self.search.peaks(evidence, frame)
         size, side = self.settings.min_particles, 2 * CELL_RADIUS + 1
-        positions = np.repeat(peaks, size, axis=0)
-        positions = positions + self.rng.uniform(-side / 2, side / 2, positions.shape)
+        offsets = side * (self.rng.random((2, size * len(peaks)), np.float32) - 0.5)
+        positions = (np.repeat(peaks.T.astype(np.float32), size, axis=1) + offsets).T
         log_weights = log_birth_intensity(self.model, frame, positions) + np.log(side**2 / size)
         return Cloud(self._states(positions), log_weights, np.full(len(peaks), size))
 

@@ -51,7 +51,7 @@ class Cloud:
         """Each group's greatest log weight, the weights over that, and their sums."""
         peak = np.maximum.reduceat(self.log_weights, self._starts)
         shift = np.where(np.isfinite(peak), peak, 0)
-        weights = np.exp(self.log_weights - self.per_particle(shift))
+        weights = np.exp(self.log_weights - self.per_particle(shift), dtype=np.float32)
         return peak, weights, np.maximum(self.sum_groups(weights), 1)
 
     @property
@@ -78,7 +78,8 @@ class Cloud:
 
     def regrouped(self, groups: Array) -> Cloud:
         """Each particle moved to its group in `groups`, which are numbered without gaps."""
-        order = np.argsort(groups, kind="stable")
+        # The narrowest type lets NumPy sort by radix.
+        order = np.argsort(groups.astype(np.min_scalar_type(groups.max(initial=0))), kind="stable")
         return Cloud(self.states.take(order, axis=1), self.log_weights[order], np.bincount(groups))
 
     def resampled(self, sizes: Array, log_masses: Array, rng: np.random.Generator) -> Cloud:
@@ -99,11 +100,11 @@ def gather_around_strongest(
 
     Returns the indices of the points that claimed, and each point's place in that list.
     """
-    leader = np.full(len(positions), -1)
-    tree = KDTree(positions)
+    leader = [-1] * len(positions)
+    neighbours = KDTree(positions).query_ball_point(positions, distance)
     for point in np.argsort(-strength, kind="stable").tolist():
-        if leader[point] < 0:
-            near = np.array(tree.query_ball_point(positions[point], distance))
-            leader[near[leader[near] < 0]] = point
-    leaders, group = np.unique(leader, return_inverse=True)
+        for other in neighbours[point] if leader[point] < 0 else ():
+            if leader[other] < 0:
+                leader[other] = point
+    leaders, group = np.unique(np.array(leader, int), return_inverse=True)
     return leaders, group

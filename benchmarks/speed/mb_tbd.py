@@ -46,11 +46,12 @@ def measure() -> list[Row]:
     states = np.hstack(weighed)
     a_frame = states.shape[1] // len(movie)
     shares = np.hsplit(states[:, : a_frame * len(movie)], len(movie))
-    inputs = jax.device_put(list(zip(map(imaging.pixel_log_ratio, movie), shares, strict=True)))
+    shares = jax.device_put(shares)
     key = jax.random.key(0)
 
     def bare() -> None:
-        for pixels, share in inputs:
+        for image, share in zip(movie, shares, strict=True):
+            pixels = imaging.pixel_log_ratio(image)
             jax.block_until_ready(_bare(key, pixels, imaging.radius, share))
 
     bare()

@@ -51,10 +51,14 @@ class BirthSearch:
 
     def __init__(self, model: Model, least_odds: float) -> None:
         width, height = np.round(np.subtract(model.region.high, model.region.low)).astype(int)
-        pixels = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1)
-        log_intensity = np.array([log_birth_intensity(model, frame, pixels) for frame in (0, 1)])
-        needed = np.log(least_odds / _PEAK_AREA) - log_intensity
-        self._at_first, self._later = np.maximum(needed, 0).astype(np.float32)
+        pixels = np.indices((height, width), np.float32)[::-1].transpose(1, 2, 0)
+
+        def needed(frame: int) -> Array:
+            log_intensity = log_birth_intensity(model, frame, pixels)
+            return np.maximum(np.log(least_odds / _PEAK_AREA) - log_intensity, 0, dtype=np.float32)
+
+        self._later = needed(1)
+        self._at_first = needed(0) if model.population.initial_count else self._later
 
     def peaks(self, evidence: Array, frame: int) -> Array:
         """Their pixels, as rows (x, y)."""

@@ -126,7 +126,7 @@ def body_overlap(frame: BodyFrame, one: Pose, other: Pose) -> tuple[float, float
     if _beside(frame, one, other) or _beside(frame, other, one):
         return 0.0, 0.0
     # One body's grid is laid over the other's, always the same way round.
-    first, second = (one, other) if one[0] < other[0] else (other, one)
+    first, second = (one, other) if one < other else (other, one)
     left, top, cos, sin = _corner(frame, first)
     other_left, other_top, other_cos, other_sin = _corner(frame, second)
     n_rows, n_columns = frame.solid.shape

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -40,17 +41,17 @@ def birth_velocities(model: Model, frame: int, positions: Array) -> tuple[Array,
     """
     population, sites = model.population, model.population.sites
     anywhere = population.rate_anywhere(frame) / model.region.volume + _TINY
-    shares = np.column_stack(
+    shares = np.array(
         [np.full(len(positions), anywhere), *(site.intensity(positions) for site in sites)]
     )
     means = np.array([(0.0, 0.0), *(site.velocity for site in sites)])
     spreads = np.array([population.velocity_sd, *(site.velocity_sd for site in sites)])
-    return shares / shares.sum(axis=1, keepdims=True), means, spreads
+    return (shares / shares.sum(axis=0)).T, means, spreads
 
 
 def sample_birth_velocities(
     model: Model, frame: int, positions: Array, rng: np.random.Generator
 ) -> Array:
     shares, means, spreads = birth_velocities(model, frame, positions)
-    source = (shares.cumsum(axis=1)[:, :-1] < rng.random((len(positions), 1))).sum(axis=1)
+    source = (np.array([*accumulate(shares.T)])[:-1] < rng.random(len(positions))).sum(axis=0)
     return means[source] + spreads[source, None] * rng.standard_normal((len(positions), 2))
