@@ -67,7 +67,7 @@ class Vo2009(Settings):
         table = np.empty((0, 4))
         wanted, track_id = math.ceil(TRACKS_PER_FRAME * self.n_frames), 0
         while track_id < wanted:
-            first = rng.integers(max(self.n_frames - SHORTEST_LIFE, 0) + 1)
+            first = int(rng.integers(max(self.n_frames - SHORTEST_LIFE, 0) + 1))
             path = _sample_path(rng)[: self.n_frames - first]
             if REGION.contains(path).all() and _keeps_clear(first, path, table):
                 frames = first + np.arange(len(path))

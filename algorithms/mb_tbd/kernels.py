@@ -59,7 +59,7 @@ def _times(matrix: Array, rows: jax.Array) -> jax.Array:
 @partial(jax.jit, static_argnames="turning")
 def move(step: LinearStep, turning: ConstantTurn | None, seed: Array, states: Any) -> jax.Array:
     """Draw each state's successor. With `turning`, the linear step serves the brightness alone."""
-    key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+    key = jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32")
     n_linear, n_turning = step.noise.shape[1], 3 if turning else 0
     normals = jax.random.normal(key, (n_linear + n_turning, states.shape[1]), jnp.float32)
     moved = _times(step.transition, states) + _times(step.noise, normals[:n_linear])

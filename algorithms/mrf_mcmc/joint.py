@@ -48,8 +48,8 @@ class JointFilter(ParticleFilter):
 
         edges = edges_within(np.vstack([predicted, candidates.centre])[:, :2], self.species.reach)
         poses = states[..., POSE]
-        weights = softmax(log_weights + joint_log_weights(view, poses, present, edges))[:, None]
+        weights = softmax(joint_log_weights(view, poses, present, edges, log_weights))[:, None]
         rows = systematic(weights, self.size, rng)[:, 0]
-        kept = present[rows].any(axis=0)
+        kept = np.asarray(present[rows].any(axis=0))
         self.states, self.present = states[:, kept][rows], present[:, kept][rows]
         return *weighted_poses(poses, weights * present), kept

@@ -20,6 +20,9 @@ TRAIT = 2
 # The log of an impossible event. It is finite, so that it can be taken out of a sum again.
 NEVER = -1e9
 
+# A log weight this far below the greatest is lost in rounding.
+NEGLIGIBLE = 40.0
+
 
 class View(NamedTuple):
     """One frame, of spots or of bodies: the other is None, and its code is not compiled."""
@@ -95,23 +98,30 @@ def penalty(view: View, one: Pose, other: Pose) -> float:
 
 @jit
 def fill_log_weights(view: View, poses: Array, present: Array, edges: Array, out: Array) -> None:
-    """Equation 11 for each particle of `poses` (particles, targets, 3)."""
+    """Equation 11 for each particle of `poses` (particles, targets, 3), added to `out`.
+
+    Penalties only lower a weight, so they are skipped for one that is already negligible.
+    """
+    best = -math.inf
     for particle in range(len(poses)):
         these, here = poses[particle], present[particle]
-        total = 0.0
+        total = out[particle]
         for target in range(len(these)):
             if here[target]:
                 total += log_likelihood(view, pose_at(these, target))
         for edge in range(len(edges)):
             one, other = edges[edge, 0], edges[edge, 1]
-            if here[one] and here[other]:
+            if here[one] and here[other] and total > best - NEGLIGIBLE:
                 total -= penalty(view, pose_at(these, one), pose_at(these, other))
-        out[particle] = total
+        out[particle], best = total, max(best, total)
 
 
-def joint_log_weights(view: View, poses: Array, present: Array, edges: Array) -> Array:
-    out = np.empty(len(poses))
-    fill_log_weights(view, *map(np.ascontiguousarray, (poses, present, edges)), out)
+def joint_log_weights(
+    view: View, poses: Array, present: Array, edges: Array, log_priors: Array | float = 0.0
+) -> Array:
+    out = np.full(len(poses), log_priors)
+    poses, present, edges = map(np.ascontiguousarray, (poses, present, edges))
+    fill_log_weights(view, poses, present, edges, out)
     return out
 
 

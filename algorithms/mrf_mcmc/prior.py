@@ -147,6 +147,8 @@ def scatter(centre: Pose, spread: Pose, scale: float, rng: np.random.Generator) 
 @inner
 def log_sum(logs: Array) -> float:
     peak = logs[0]
+    if len(logs) == 1:
+        return float(peak)
     for value in logs:
         peak = max(peak, value)
     total = 0.0

@@ -93,8 +93,8 @@ def detect_blobs(observations: Observations) -> Observations:
         merged = np.flatnonzero(counts > 1)
         split = [_split(blobs.pixels[blobs.owner == blob], counts[blob]) for blob in merged]
         found.append(backdrop.to_full(np.vstack([blobs.centres[counts == 1], *split])))
-        n_touching += counts[merged].sum()
-        n_fragments += np.count_nonzero((counts == 1) & (areas < FRAGMENT))
+        n_touching += int(counts[merged].sum())
+        n_fragments += int(np.sum((counts == 1) & (areas < FRAGMENT)))
     frames = np.repeat(np.arange(len(found)), [len(points) for points in found])
     touching = n_touching / max(len(frames), 1)
     # A lone body is found to within a reduced pixel. Of touching ones, perhaps a fifth are lost
