@@ -7,7 +7,7 @@ filtered again, and a filter forgets, so a move's cost does not grow with the le
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,19 +36,21 @@ MOVES = (
     "exchange",
     "transfer",
 )
-BIRTH, DEATH, SPLIT, MERGE, EXTENSION, REDUCTION, UPDATE, SWITCH, EXCHANGE, TRANSFER = range(10)
+BIRTH, DEATH, SPLIT, MERGE, EXTENSION, REDUCTION, UPDATE, SWITCH, EXCHANGE, TRANSFER = np.arange(10)
 PROPOSED, ACCEPTED = range(2)
+UNDO: Any = np.False_
 
 # The most detections that one move frees or adds at the end of a track.
 LONGEST_RUN = 8
-_MOST_EDITS = 2 * LONGEST_RUN + 8
+_MOST_EDITS = 4 * LONGEST_RUN + 8
 
 # A change in a belief under this, in units of the position error, is not passed down the track.
-_FORGOTTEN = 1e-4
+_FORGOTTEN = 1e-3
 # The first stage of acceptance forgives this much loss in log weight.
 _BENEFIT_OF_DOUBT = 8.0
 
 # `link` holds the detections before and after. `slot` is the row of the chain's beliefs in use.
+# `changes` counts the accepted moves that touched the detection.
 NODE = np.dtype(
     [
         ("link", np.int64, (2,)),
@@ -57,6 +59,7 @@ NODE = np.dtype(
         ("old_link", np.int64, (2,)),
         ("old_score", float),
         ("edited", np.int64),
+        ("changes", np.int64),
     ]
 )
 
@@ -141,6 +144,7 @@ def close(chain: Chain, keep: bool) -> None:
     for index in range(status.n_edited):
         node = chain.nodes[status.edited[index]]
         node.edited = 0
+        node.changes += keep
         if not keep:
             node.link[BACKWARD] = node.old_link[BACKWARD]
             node.link[FORWARD] = node.old_link[FORWARD]
@@ -205,11 +209,11 @@ def settle(chain: Chain, move: int, log_hastings: float, rng: np.random.Generato
     status, points = chain.status[0], chain.problem.points
     for index in range(status.n_edited):
         node = chain.nodes[status.edited[index]]
-        for side in (BACKWARD, FORWARD):
+        for side in range(2):
             if node.link[side] != node.old_link[side]:
                 _enqueue(chain, status.edited[index])
     if not status.n_waiting:
-        close(chain, False)
+        close(chain, UNDO)
         return
     ratio = log_hastings + status.beta * _refilter(chain, points[status.waiting[0]].frame)
     screen = math.copysign(max(abs(ratio) - _BENEFIT_OF_DOUBT, 0.0), ratio)

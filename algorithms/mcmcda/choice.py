@@ -5,17 +5,51 @@ from __future__ import annotations
 import numpy as np
 
 from trackbench.arrays import Array
+from trackbench.association import NONE
+from trackbench.association.problem import BACKWARD, FORWARD, follow
 from trackbench.compiled import inner
-from trackbench.models.kalman import copy_belief, predict, rough_density
+from trackbench.models.kalman import MEAN, copy_belief, predict, rough_density
 
-from .chain import PREDICTED, SPARE, Chain, is_lone
+from .chain import GROWING, PREDICTED, SPARE, Chain, is_lone
+
+# Detections after the anchor that set the velocity for looking backward.
+_RUN_UP = 3
 
 
 @inner
-def weigh_neighbours(chain: Chain, belief: Array, tip: int, side: int, only_lone: bool) -> int:
+def advance_filter(chain: Chain, tip: int, point: int) -> None:
+    beliefs = chain.beliefs
+    follow(chain.problem, beliefs[GROWING], tip, point, beliefs[PREDICTED], beliefs[SPARE])
+    copy_belief(beliefs[PREDICTED], beliefs[GROWING])
+
+
+@inner
+def start_filter(chain: Chain, anchor: int, side: int) -> None:
+    """Set the growing belief to the one at the anchor, from the rest of its track."""
+    nodes, growing = chain.nodes, chain.beliefs[GROWING]
+    if side == FORWARD:
+        copy_belief(chain.beliefs[nodes[anchor].slot], growing)
+        return
+    # The motion run in reverse is taken to be the same motion, which is enough for a proposal.
+    point = anchor
+    for _ in range(_RUN_UP):
+        if nodes[point].link[FORWARD] != NONE:
+            point = nodes[point].link[FORWARD]
+    copy_belief(chain.problem.newborn[point], growing)
+    n_modes, _, size = growing.shape
+    for mode in range(n_modes):
+        for speed in range(size // 2, size):
+            growing[mode, MEAN, speed] *= -1
+    while point != anchor:
+        advance_filter(chain, point, nodes[point].link[BACKWARD])
+        point = nodes[point].link[BACKWARD]
+
+
+@inner
+def weigh_neighbours(chain: Chain, tip: int, side: int, only_lone: bool) -> int:
     """Put each neighbour's odds of following `tip` into the chain's weights. Returns their number.
 
-    `belief` is the one at `tip`, of a filter that runs towards `side`.
+    The growing belief must be the one at `tip`, of a filter that runs towards `side`.
     """
     problem, predicted, spare = chain.problem, chain.beliefs[PREDICTED], chain.beliefs[SPARE]
     first, count = problem.start[side, tip], problem.start[side, tip + 1] - problem.start[side, tip]
@@ -32,7 +66,7 @@ def weigh_neighbours(chain: Chain, belief: Array, tip: int, side: int, only_lone
         while predicted_gap < gap:
             if predicted_gap:
                 copy_belief(predicted, spare)
-            predict(problem.modes, spare if predicted_gap else belief, predicted)
+            predict(problem.modes, spare if predicted_gap else chain.beliefs[GROWING], predicted)
             predicted_gap += 1
         chain.weights[index] = problem.gaps[gap].seen * rough_density(predicted, point) / point.lone
     return count

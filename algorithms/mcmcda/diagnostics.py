@@ -9,7 +9,7 @@ import numpy as np
 from trackbench.convergence import check_convergence
 
 from .chain import ACCEPTED, MOVES, PROPOSED
-from .sampler import Findings, counted_rounds
+from .sampler import BURN_IN, COUNTED, Findings
 from .sweep import LOG_WEIGHT, N_TRACKS
 
 if TYPE_CHECKING:
@@ -19,12 +19,13 @@ _TRACES = {LOG_WEIGHT: "log posterior", N_TRACKS: "number of tracks"}
 
 
 def summarise(found: Findings) -> dict[str, float]:
-    kept = found.traces[:, counted_rounds(found.betas)]
+    kept = found.traces[:, BURN_IN : BURN_IN + COUNTED]
     traces = {name: kept[:, :, column] for column, name in _TRACES.items()}
     proposed, accepted = found.moves.sum(axis=0)
     return {
+        "samples": found.samples,
         "acceptance": float(accepted / max(proposed, 1)),
-        **check_convergence(traces, "raise algo.samples"),
+        **check_convergence(traces, f"try algo.samples={5 * found.samples}"),
     }
 
 
@@ -33,9 +34,8 @@ def draw_diagnostics(found: Findings) -> Figure:
 
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     *trace_axes, move_axes = figure.subplots(1, 3)
-    counted = np.flatnonzero(counted_rounds(found.betas))
     for axes, (column, name) in zip(trace_axes, _TRACES.items(), strict=True):
-        axes.axvspan(counted[0], counted[-1], color="0.93", label="rounds that count")
+        axes.axvspan(BURN_IN, BURN_IN + COUNTED, color="0.93", label="rounds that count")
         for chain, trace in enumerate(found.traces, 1):
             axes.plot(trace[:, column], linewidth=0.9, label=f"chain {chain}")
         axes.set(xlabel="round", ylabel=name)

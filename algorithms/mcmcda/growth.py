@@ -9,24 +9,22 @@ drawing the old run over that of drawing the new.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from trackbench.arrays import Array
 from trackbench.association import NONE
-from trackbench.association.problem import BACKWARD, FORWARD, follow
+from trackbench.association.problem import BACKWARD, FORWARD
 from trackbench.compiled import inner
-from trackbench.models.kalman import MEAN, copy_belief
 
 from .chain import (
     BIRTH,
     DEATH,
     EXTENSION,
-    GROWING,
     LONGEST_RUN,
-    PREDICTED,
     REDUCTION,
-    SPARE,
+    UNDO,
     UPDATE,
     Chain,
     close,
@@ -34,18 +32,22 @@ from .chain import (
     point_to,
     settle,
 )
-from .choice import draw, weigh_neighbours
+from .choice import advance_filter, draw, start_filter, weigh_neighbours
 
 # The weight of stopping, against each neighbour's odds of continuing the track.
 _STOP = 0.2
-# Detections after the anchor that set the velocity for growing backward.
-_RUN_UP = 3
+_UNKNOWN: Any = np.int64(-1)
 
 
 @inner
-def regrow(chain: Chain, anchor: int, side: int, rng: np.random.Generator) -> None:
+def regrow(chain: Chain, anchor: int, side: int, raid: bool, rng: np.random.Generator) -> None:
+    """A `raid` may also take detections from other tracks, which it cuts.
+
+    It frees good tracks from the chance alignments that block them. No move undoes a raid, so it
+    serves only the search for a mode, never the rounds that count as samples.
+    """
     nodes, status = chain.nodes, chain.status[0]
-    old_length, point = 0, nodes[anchor].link[side]
+    old_length, point = np.int64(0), nodes[anchor].link[side]
     while point != NONE:
         if old_length == LONGEST_RUN:
             return
@@ -56,15 +58,22 @@ def regrow(chain: Chain, anchor: int, side: int, rng: np.random.Generator) -> No
         point_to(chain, status.old_run[index], BACKWARD, NONE)
         point_to(chain, status.old_run[index], FORWARD, NONE)
 
-    log_forth, new_length = _walk(chain, anchor, side, status.new_run, NONE, rng)
+    log_forth, new_length = _walk(chain, anchor, side, status.new_run, _UNKNOWN, raid, rng)
     same = new_length == old_length
     for index in range(min(new_length, old_length)):
         same &= status.new_run[index] == status.old_run[index]
     if same:
-        close(chain, False)
+        close(chain, UNDO)
         return
-    log_back = _walk(chain, anchor, side, status.old_run, old_length, rng)[0]
+    log_back = log_forth
+    if not raid:
+        log_back = _walk(chain, anchor, side, status.old_run, old_length, raid, rng)[0]
     move = _name(is_lone(nodes, anchor), old_length, new_length)
+    for index in range(new_length if raid else 0):
+        taken = nodes[status.new_run[index]]
+        for cut in (BACKWARD, FORWARD):
+            point_to(chain, taken.link[cut], 1 - cut, NONE)
+            point_to(chain, status.new_run[index], cut, NONE)
     tip = anchor
     for index in range(new_length):
         point_to(chain, tip, side, status.new_run[index])
@@ -83,44 +92,21 @@ def _name(whole_track: bool, old_length: int, new_length: int) -> int:
 
 
 @inner
-def _advance(chain: Chain, tip: int, point: int) -> None:
-    beliefs = chain.beliefs
-    follow(chain.problem, beliefs[GROWING], tip, point, beliefs[PREDICTED], beliefs[SPARE])
-    copy_belief(beliefs[PREDICTED], beliefs[GROWING])
-
-
-@inner
-def _start_filter(chain: Chain, anchor: int, side: int) -> None:
-    """Set the growing belief to the one at the anchor, from the rest of its track."""
-    nodes, growing = chain.nodes, chain.beliefs[GROWING]
-    if side == FORWARD:
-        copy_belief(chain.beliefs[nodes[anchor].slot], growing)
-        return
-    # The motion run in reverse is taken to be the same motion, which is enough for a proposal.
-    point = anchor
-    for _ in range(_RUN_UP):
-        if nodes[point].link[FORWARD] != NONE:
-            point = nodes[point].link[FORWARD]
-    copy_belief(chain.problem.newborn[point], growing)
-    n_modes, _, size = growing.shape
-    for mode in range(n_modes):
-        for speed in range(size // 2, size):
-            growing[mode, MEAN, speed] *= -1
-    while point != anchor:
-        _advance(chain, point, nodes[point].link[BACKWARD])
-        point = nodes[point].link[BACKWARD]
-
-
-@inner
 def _walk(
-    chain: Chain, anchor: int, side: int, run: Array, length: int, rng: np.random.Generator
+    chain: Chain,
+    anchor: int,
+    side: int,
+    run: Array,
+    length: int,
+    raid: bool,
+    rng: np.random.Generator,
 ) -> tuple[float, int]:
-    """The log chance of growing `run`, and its length. Without a `length` the run is drawn."""
+    """The log chance of growing `run`, and its length. If `length` is unknown the run is drawn."""
     problem, weights = chain.problem, chain.weights
-    _start_filter(chain, anchor, side)
+    start_filter(chain, anchor, side)
     tip, log_chance = anchor, 0.0
     for step in range(LONGEST_RUN):
-        count = weigh_neighbours(chain, chain.beliefs[GROWING], tip, side, True)
+        count = weigh_neighbours(chain, tip, side, not raid)
         neighbours = problem.neighbour[problem.start[side, tip] : problem.start[side, tip + 1]]
         onward, index = 0.0, count
         for rank in range(count):
@@ -131,12 +117,12 @@ def _walk(
             return log_chance, step
         # Any two detections are a poor track, so a birth must not be judged by its first step.
         weights[count] = onward if step == 0 and is_lone(chain.nodes, anchor) else _STOP
-        if length == NONE:
+        if length == _UNKNOWN:
             index = draw(weights, count, onward + weights[count], rng)
         log_chance += math.log(weights[index] / (onward + weights[count]))
         if index == count:
             return log_chance, step
         run[step] = neighbours[index]
-        _advance(chain, tip, run[step])
+        advance_filter(chain, tip, run[step])
         tip = run[step]
     return log_chance, LONGEST_RUN

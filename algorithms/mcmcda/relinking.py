@@ -10,18 +10,28 @@ from trackbench.association import NONE
 from trackbench.association.problem import BACKWARD, BESIDE, FORWARD, edge_between
 from trackbench.compiled import inner
 
-from .chain import EXCHANGE, MERGE, SPLIT, SWITCH, TRANSFER, Chain, close, connect, settle
-from .choice import draw, weigh_neighbours
+from .chain import (
+    EXCHANGE,
+    MERGE,
+    SPLIT,
+    SWITCH,
+    TRANSFER,
+    UNDO,
+    Chain,
+    close,
+    connect,
+    point_to,
+    settle,
+)
+from .choice import draw, start_filter, weigh_neighbours
+
+# The odds of choosing no neighbour.
+_SPLIT_ODDS = 0.01
 
 
 @inner
 def _may_link(chain: Chain, earlier: int, later: int) -> bool:
     return earlier == NONE or later == NONE or edge_between(chain.problem, earlier, later) != NONE
-
-
-@inner
-def _name(old: int, new: int) -> int:
-    return MERGE if old == NONE else SPLIT if new == NONE else SWITCH
 
 
 @inner
@@ -32,48 +42,36 @@ def _neighbour(chain: Chain, anchor: int, side: int, index: int) -> int:
 
 
 @inner
-def choose_successor(chain: Chain, anchor: int, rng: np.random.Generator) -> None:
-    """Split after the anchor, merge it with a later track, or switch tails with another track.
+def relink(chain: Chain, anchor: int, side: int, rng: np.random.Generator) -> None:
+    """Split at the anchor, merge it with another track, or switch what lies beyond it on `side`.
 
-    The belief at the anchor stays as it is, so the reverse move chooses by the same weights. They
-    are square roots of the odds, which leaves room for later detections to overrule them.
+    The anchor chooses a neighbour, whose old partner gets the anchor's. The rest of the anchor's
+    track stays, so the reverse move chooses by the same weights. They are square roots of the odds,
+    which leaves room for the other track to overrule them.
     """
-    nodes, weights, old = chain.nodes, chain.weights, chain.nodes[anchor].link[FORWARD]
-    count = weigh_neighbours(chain, chain.beliefs[nodes[anchor].slot], anchor, FORWARD, False)
-    weights[count] = 0.1 * chain.problem.points[anchor].end
+    nodes, weights, old = chain.nodes, chain.weights, chain.nodes[anchor].link[side]
+    start_filter(chain, anchor, side)
+    count = weigh_neighbours(chain, anchor, side, np.False_)
+    weights[count] = _SPLIT_ODDS
     total, old_weight = 0.0, 0.0
     for index in range(count + 1):
         weights[index] = math.sqrt(weights[index])
         total += weights[index]
-        if _neighbour(chain, anchor, FORWARD, index) == old:
+        if _neighbour(chain, anchor, side, index) == old:
             old_weight = weights[index]
     index = draw(weights, count, total, rng)
-    new = _neighbour(chain, anchor, FORWARD, index)
-    rival = NONE if new == NONE else nodes[new].link[BACKWARD]
-    # Taking a tail without giving one back is not undone from this anchor: see choose_predecessor.
-    if new == old or (rival != NONE and old == NONE) or not _may_link(chain, rival, old):
+    new = _neighbour(chain, anchor, side, index)
+    rival = NONE if new == NONE else nodes[new].link[1 - side]
+    # Taking without giving back cannot be undone from here. It is the move anchored at `new`.
+    if new == old or (rival != NONE and old == NONE):
         return
-    connect(chain, anchor, new)
-    connect(chain, rival, old)
-    settle(chain, _name(old, new), math.log(old_weight / weights[index]), rng)
-
-
-@inner
-def choose_predecessor(chain: Chain, anchor: int, rng: np.random.Generator) -> None:
-    """Hang the track from the anchor on after any open end, or after none. It is symmetric."""
-    old = chain.nodes[anchor].link[BACKWARD]
-    count = chain.problem.start[BACKWARD, anchor + 1] - chain.problem.start[BACKWARD, anchor]
-    total = 0.0
-    for index in range(count + 1):
-        other = _neighbour(chain, anchor, BACKWARD, index)
-        is_open = other == NONE or chain.nodes[other].link[FORWARD] == NONE
-        chain.weights[index] = is_open and other != old
-        total += chain.weights[index]
-    if total:
-        new = _neighbour(chain, anchor, BACKWARD, draw(chain.weights, count, total, rng))
-        connect(chain, old, NONE)
-        connect(chain, new, anchor)
-        settle(chain, _name(old, new), 0.0, rng)
+    if not (_may_link(chain, rival, old) if side == FORWARD else _may_link(chain, old, rival)):
+        return
+    for near, far in ((anchor, new), (rival, old)):
+        point_to(chain, near, side, far)
+        point_to(chain, far, 1 - side, near)
+    move = MERGE if old == NONE else SPLIT if new == NONE else SWITCH
+    settle(chain, move, math.log(old_weight / weights[index]), rng)
 
 
 @inner
@@ -114,7 +112,7 @@ def transfer(chain: Chain, anchor: int, rng: np.random.Generator) -> None:
         chain.weights[index] = fits and host != old
         total += chain.weights[index]
     if not total:
-        close(chain, False)
+        close(chain, UNDO)
         return
     host = _neighbour(chain, anchor, BACKWARD, draw(chain.weights, count, total, rng))
     connect(chain, anchor, NONE if host == NONE else nodes[host].link[FORWARD])

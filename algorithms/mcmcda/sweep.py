@@ -13,16 +13,19 @@ from trackbench.compiled import inner, kernel
 
 from .chain import Chain
 from .growth import regrow
-from .relinking import choose_predecessor, choose_successor, exchange, transfer
+from .relinking import exchange, relink, transfer
 
-# How often each proposal is made, in the order of `_propose`.
-MIXTURE = (0.15, 0.1, 0.4, 0.1, 0.15, 0.1)
+# How often each proposal is made: regrow backward and forward, relink backward and forward,
+# exchange and transfer.
+MIXTURE = (0.13, 0.1, 0.25, 0.3, 0.18, 0.04)
+# The share of regrowths that are raids, away from temperature 1.
+_RAIDS = 0.7
 
 LOG_WEIGHT, N_TRACKS = range(2)
 
 
 class Tally(NamedTuple):
-    """What is kept of a chain: the use of each edge at temperature 1, and its best partition."""
+    """What is kept of a chain: the rounds that ended on each edge, and its best partition."""
 
     edge_counts: Array
     best: Array
@@ -32,11 +35,9 @@ class Tally(NamedTuple):
 @inner
 def _propose(chain: Chain, anchor: int, kind: int, rng: np.random.Generator) -> None:
     if kind < 2:
-        regrow(chain, anchor, FORWARD if kind == 0 else BACKWARD, rng)
-    elif kind == 2:
-        choose_successor(chain, anchor, rng)
-    elif kind == 3:
-        choose_predecessor(chain, anchor, rng)
+        regrow(chain, anchor, kind, chain.status[0].beta != 1 and rng.random() < _RAIDS, rng)
+    elif kind < 4:
+        relink(chain, anchor, kind - 2, rng)
     elif kind == 4:
         exchange(chain, anchor, rng)
     else:
@@ -45,14 +46,14 @@ def _propose(chain: Chain, anchor: int, kind: int, rng: np.random.Generator) -> 
 
 @inner
 def _record(chain: Chain, tally: Tally, trace: Array) -> None:
-    nodes, counted = chain.nodes, chain.status[0].beta == 1
+    nodes = chain.nodes
     trace[LOG_WEIGHT] = trace[N_TRACKS] = 0.0
     for point in range(len(nodes)):
         earlier = nodes[point].link[BACKWARD]
         trace[LOG_WEIGHT] += nodes[point].score
         if earlier != NONE:
             trace[N_TRACKS] += nodes[point].link[FORWARD] == NONE
-            tally.edge_counts[edge_between(chain.problem, earlier, point)] += counted
+            tally.edge_counts[edge_between(chain.problem, earlier, point)] += 1
     if trace[LOG_WEIGHT] > tally.best_log_weight[0]:
         tally.best_log_weight[0] = trace[LOG_WEIGHT]
         for point in range(len(nodes)):
@@ -63,6 +64,7 @@ def _record(chain: Chain, tally: Tally, trace: Array) -> None:
 def run_rounds(
     chain: Chain,
     tally: Tally,
+    anchors: Array,
     mixture: Array,
     betas: Array,
     proposals: int,
@@ -77,9 +79,9 @@ def run_rounds(
     for index in range(len(betas)):
         status.beta = betas[index]
         for _ in range(proposals if len(chain.nodes) else 0):
-            kind, left = 0, rng.random()
+            kind, left = np.int64(0), rng.random()
             while kind < len(mixture) - 1 and left >= mixture[kind]:
                 kind, left = kind + 1, left - mixture[kind]
-            _propose(chain, status.anchor, kind, rng)
-            status.anchor = (status.anchor + 1) % len(chain.nodes)
+            status.anchor = (status.anchor + 1) % len(anchors)
+            _propose(chain, anchors[status.anchor], kind, rng)
         _record(chain, tally, traces[index])

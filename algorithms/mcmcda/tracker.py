@@ -8,13 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from trackbench.association import NONE
 from trackbench.association.bayesian import BayesianLinker
+from trackbench.association.points import points_of
 from trackbench.data import Estimate, Observations, Tracks
 from trackbench.settings import setting
-
-_SAMPLES_PER_DETECTION = 400
-# Small problems are cheap, so they get more.
-_SAMPLES_AT_LEAST = 400_000
 
 
 @dataclass(frozen=True)
@@ -22,11 +20,13 @@ class Mcmcda(BayesianLinker):
     """Samples partitions of all the detections into tracks and clutter (Oh et al., 2004)."""
 
     samples: int | None = setting(
-        None, "Proposals in each chain; null follows the number of detections", at_least=1
+        None,
+        "Proposals in each chain; null follows the detections and how many are in doubt",
+        at_least=1,
     )
     chains: int = setting(2, "Independent chains", at_least=1, at_most=64)
     temperature: float = setting(
-        1.5, "Where annealing starts; 1 keeps the paper's constant temperature", at_least=1
+        2.2, "Where annealing starts; 1 keeps the paper's constant temperature", at_least=1
     )
     estimate: Literal["consensus", "best"] = setting(
         "consensus", "Report the most probable links, or the most probable partition"
@@ -42,14 +42,12 @@ class Mcmcda(BayesianLinker):
 
         posed = self.pose(observations)
         problem = posed.problem
-        samples = self.samples or max(_SAMPLES_PER_DETECTION * len(posed.rows), _SAMPLES_AT_LEAST)
-        found = sample(
-            problem, greedy_partition(problem), samples, self.chains, self.temperature, seed
-        )
+        start = greedy_partition(problem)
+        found = sample(problem, start, self.samples, self.chains, self.temperature, seed)
         best = self.estimate == "best"
         previous = found.best if best else consensus(problem, found.edge_probability)
         tracks = posed.tracks(previous, link_probability(problem, previous, found.edge_probability))
-        summary = {"samples": samples, "log_posterior": float(evaluate(problem, previous)[1].sum())}
+        summary = {"log_posterior": float(evaluate(problem, previous)[1].sum())}
         figures = {"diagnostics": partial(draw_diagnostics, found)}
         return Estimate(tracks, summary | summarise(found), figures)
 
@@ -64,6 +62,19 @@ class McmcdaOnline(BayesianLinker):
     )
 
     def track(self, observations: Observations, seed: int) -> Tracks:
-        from .online import track_online
+        from trackbench.association.laws import Laws
+        from trackbench.association.smoothing import smoothed_tracks
 
-        return track_online(self, observations, np.random.default_rng(seed))
+        from .online import slide
+
+        detections = points_of(observations)[0]
+        laws = Laws(observations, self.max_speed, self.max_gap)
+        rows = np.argsort(detections.frame, kind="stable")
+        previous, rng = np.full(len(rows), NONE), np.random.default_rng(seed)
+        for window in slide(laws, detections.take(rows), self.window, self.samples, rng):
+            previous[window.first : window.first + len(window.previous)] = window.previous
+        # Only the detections that are in a track go on to the smoother.
+        linked = np.union1d(np.flatnonzero(previous != NONE), previous[previous != NONE])
+        previous = np.where(previous == NONE, NONE, np.searchsorted(linked, previous))[linked]
+        problem = laws.problem(detections.take(rows[linked]))
+        return smoothed_tracks(laws, problem, detections, rows[linked], previous)

@@ -1,4 +1,4 @@
-"""Stone Soup's Kalman trackers, with global nearest neighbour or joint probabilistic association."""
+"""Stone Soup's Kalman trackers, with nearest-neighbour or joint probabilistic association."""
 
 from dataclasses import dataclass
 from typing import ClassVar

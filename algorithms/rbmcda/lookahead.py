@@ -72,10 +72,8 @@ def _choose(step: Step, row: int, sample: int, claims: Array, rng: np.random.Gen
     track, options = step.track[row, sample], step.options
     total = 1.0
     for option in range(options.start[track], options.start[track + 1]):
-        claim, is_free = (
-            claims[option],
-            step.link[options.point[option] - step.first, sample] == NONE,
-        )
+        claim = claims[option]
+        is_free = step.link[options.point[option] - step.first, sample] == NONE
         claim.weight = is_free * claim.odds / claim.worth
         total += claim.weight
     step.log_weight[row, sample] += math.log(total)

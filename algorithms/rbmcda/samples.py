@@ -84,11 +84,8 @@ class Samples:
         """Give up the detections before `frame`. Returns their links in every sample."""
         count = self._row_of(frame)
         links = self.link[:count].copy()
-        self.first, self.track, self.link = (
-            self.first + count,
-            self.track[count:],
-            self.link[count:],
-        )
+        self.first += count
+        self.track, self.link = self.track[count:], self.link[count:]
         return links
 
     def _row_of(self, frame: int) -> int:

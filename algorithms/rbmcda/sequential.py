@@ -105,9 +105,8 @@ def _draw_all(
             of_targets = math.log(_fill_odds(problem, step, row, sample, odds)) + prior.log_detect
             as_clutter = of_clutter + log_remaining(prior, left, targets, births, clutter + 1)
             as_birth = of_birth + log_remaining(prior, left, targets, births + 1, clutter)
-            as_target = of_targets + log_remaining(
-                prior, left, max(targets - 1, 0), births, clutter
-            )
+            fewer = max(targets - 1, 0)
+            as_target = of_targets + log_remaining(prior, left, fewer, births, clutter)
             log_total = np.logaddexp(np.logaddexp(as_clutter, as_birth), as_target)
             if log_total == -np.inf:
                 log_joint[sample] = -np.inf
@@ -120,10 +119,8 @@ def _draw_all(
                 targets -= 1
             elif 1 - pick <= math.exp(as_birth - log_total):
                 step.track[row, sample] = step.newborn + row - step.first_new
-                log_target, log_proposal = (
-                    log_target + of_birth,
-                    log_proposal + as_birth - log_total,
-                )
+                log_target += of_birth
+                log_proposal += as_birth - log_total
                 births += 1
             else:
                 log_target += of_clutter

@@ -6,12 +6,12 @@ import numpy as np
 
 from trackbench.arrays import Array
 from trackbench.association.neighbours import pairs_within
-from trackbench.association.points import points_of
+from trackbench.association.points import likelihood_ratios, points_of
 from trackbench.association.problem import GAP, POINT, Problem
 from trackbench.data import Detections, Observations
 from trackbench.errors import InputError
 from trackbench.models import kalman, scales
-from trackbench.models.sensor import EVIDENCE, POSITION_SD
+from trackbench.models.sensor import POSITION_SD
 from trackbench.models.speed_limit import SpeedLimited
 from trackbench.models.switching import Switching
 
@@ -20,6 +20,9 @@ _MOST_CERTAIN = 0.999
 _LEAST_CLUTTER = 1e-3
 # The share of targets that are lost in a frame for reasons outside the model, and start anew.
 _RESTARTS = 0.002
+
+# How far a point's own position error may differ from the sensor's.
+_WIDEST_RATIO = 100.0
 
 _OPEN_GAPS = 0.002
 _REACH_SDS = 4.0
@@ -45,6 +48,10 @@ class Laws:
         self.feature = self.sensor.feature
         if self.feature and self.feature.column not in detections.columns:
             raise InputError(f"the model has a feature {self.feature.column}: add that column")
+        # The volume of one unit of length and of feature, as a share of the feature's range.
+        self.cell = self.unit**self.n_axes
+        if self.feature:
+            self.cell *= self.feature.noise_sd / (self.feature.high - self.feature.low)
         self.p_detect = min(self.sensor.p_detect, _MOST_CERTAIN)
         self.survival = float(np.clip(self.model.population.survival, 1e-3, _MOST_CERTAIN))
         self.max_gap = max_gap or scales.longest_gap(self.sensor, _OPEN_GAPS)
@@ -66,18 +73,17 @@ class Laws:
         points["frame"] = detections.frame
         origin = np.asarray(self.model.region.low)
         points["position"][:, : self.n_axes] = (detections.position - origin) / self.unit
-        points["variance"] = (detections.columns.get(POSITION_SD, self.unit) / self.unit) ** 2
-        cell = self.unit**self.n_axes
+        errors = detections.columns.get(POSITION_SD, self.unit) / self.unit
+        points["variance"] = np.clip(errors, 1 / _WIDEST_RATIO, _WIDEST_RATIO) ** 2
         if self.feature:
             points["has_feature"] = True
             points["feature"] = detections.columns[self.feature.column] / self.feature.noise_sd
-            cell *= self.feature.noise_sd / (self.feature.high - self.feature.low)
 
         births, velocity, velocity_variance = self._births(detections)
         clutter = max(self.sensor.clutter_rate, _LEAST_CLUTTER) / self.model.region.volume
         remaining = (self.n_frames - 1 if last_frame is None else last_frame) - detections.frame
-        points["birth"] = births * cell
-        points["clutter"] = clutter * cell * np.exp(-detections.columns.get(EVIDENCE, 0.0))
+        points["birth"] = births * self.cell
+        points["clutter"] = clutter * self.cell / likelihood_ratios(detections)
         points["end"] = self.gaps["unseen"][np.clip(remaining, 0, self.max_gap)]
         points["lone"] = points["clutter"] + points["birth"] * points["end"]
         newborn = self._newborn(points, velocity / self.unit, velocity_variance / self.unit**2)

@@ -12,6 +12,7 @@ from trackbench.models.sensor import EVIDENCE, PointSensor
 
 # A linker without a notion of clutter is spared detections with lower odds of being a target.
 _CREDIBLE_ODDS = 0.25
+_STRONGEST_EVIDENCE = 20.0
 
 
 def points_of(observations: Observations) -> tuple[Detections, PointSensor]:
@@ -24,6 +25,12 @@ def points_of(observations: Observations) -> tuple[Detections, PointSensor]:
     return detections, sensor
 
 
+def likelihood_ratios(detections: Detections) -> Array:
+    """How much more each detection looks like a target than like clutter."""
+    evidence = detections.columns.get(EVIDENCE, np.zeros(len(detections)))
+    return np.exp(np.clip(evidence, -_STRONGEST_EVIDENCE, _STRONGEST_EVIDENCE))
+
+
 def credible_rows(observations: Observations) -> tuple[Array, float]:
     """Rows of the detections in order of frame, less those that look like clutter.
 
@@ -34,7 +41,7 @@ def credible_rows(observations: Observations) -> tuple[Array, float]:
     if EVIDENCE not in detections.columns or not sensor.clutter_rate:
         return rows, sensor.clutter_rate
     targets = sensor.p_detect * typical_count(observations.model, observations.n_frames)
-    odds = targets * np.exp(detections.columns[EVIDENCE][rows]) / sensor.clutter_rate
+    odds = targets * likelihood_ratios(detections)[rows] / sensor.clutter_rate
     kept = odds >= _CREDIBLE_ODDS
     return rows[kept], float(np.sum(1 / (1 + odds[kept]))) / observations.n_frames
 

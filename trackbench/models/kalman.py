@@ -41,20 +41,21 @@ MEASUREMENT = [
 # Squared distances are cut off here, where exp(-d² / 2) is still a normal number.
 _FURTHEST = 1000.0
 
+# A tuple's length is part of its type, so loops over these axes are unrolled.
+_PLANE, _SPACE = (0, 1), (0, 1, 2)
+Axes = tuple[int, ...]
+
 
 @inner
 def copy_belief(source: Array, target: Array) -> None:
-    n_modes, n_rows, size = source.shape
-    for mode in range(n_modes):
-        for row in range(n_rows):
-            for column in range(size):
-                target[mode, row, column] = source[mode, row, column]
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
 
 
 @inner
-def _mix(modes: Array, source: Array, target: Array, mode: int) -> None:
+def _mix(modes: Array, source: Array, target: Array, mode: int, axes: Axes) -> None:
     """The Gaussian nearest to the belief, given that the next step is by `mode`."""
-    n_modes, _, size = source.shape
+    n_modes, size = len(source), 2 * len(axes)
     weight = 1e-300
     for old in range(n_modes):
         weight += modes[old].switch[mode] * source[old, EXTRA, WEIGHT]
@@ -76,9 +77,9 @@ def _mix(modes: Array, source: Array, target: Array, mode: int) -> None:
 
 
 @inner
-def _step(mode: Record, gaussian: Array) -> None:
+def _step(mode: Record, gaussian: Array, axes: Axes) -> None:
     """m ← F m and P ← F P Fᵀ + Q, axis by axis."""
-    size = gaussian.shape[1]
+    size = 2 * len(axes)
     for axis in range(size // 2):
         speed = size // 2 + axis
         stay, carry = mode.transition[axis, 0, 0], mode.transition[axis, 0, 1]
@@ -98,23 +99,31 @@ def _step(mode: Record, gaussian: Array) -> None:
         gaussian[speed, speed] += mode.noise[axis, 1, 1]
 
 
-@kernel
-def predict(modes: Array, source: Array, target: Array) -> None:
-    """Write the belief one frame later into `target`, which is another array than `source`."""
+@inner
+def _predict_motion(modes: Array, source: Array, target: Array, axes: Axes) -> None:
     if len(modes) == 1:
         copy_belief(source, target)
     for mode in range(len(modes)):
         if len(modes) > 1:
-            _mix(modes, source, target, mode)
-        _step(modes[mode], target[mode])
+            _mix(modes, source, target, mode, axes)
+        _step(modes[mode], target[mode], axes)
+
+
+@kernel
+def predict(modes: Array, source: Array, target: Array) -> None:
+    """Write the belief one frame later into `target`, which is another array than `source`."""
+    if source.shape[2] == 2 * len(_PLANE):
+        _predict_motion(modes, source, target, _PLANE)
+    else:
+        _predict_motion(modes, source, target, _SPACE)
     target[0, EXTRA, FEATURE] = source[0, EXTRA, FEATURE]
     target[0, EXTRA, FEATURE_VARIANCE] = source[0, EXTRA, FEATURE_VARIANCE] + modes[0].feature_noise
 
 
 @inner
-def _observe(gaussian: Array, point: Record) -> float:
+def _observe(gaussian: Array, point: Record, axes: Axes) -> float:
     """Condition one mode on a position, an axis at a time. Returns the position's density."""
-    size = gaussian.shape[1]
+    size = 2 * len(axes)
     distance, volume = 0.0, 1.0
     for axis in range(size // 2):
         variance = gaussian[axis, axis] + point.variance
@@ -138,7 +147,10 @@ def update(belief: Array, point: Record) -> float:
     """Condition a predicted belief on a point, in place. Returns the point's log density."""
     total = 0.0
     for mode in range(len(belief)):
-        belief[mode, EXTRA, WEIGHT] *= _observe(belief[mode], point)
+        if belief.shape[2] == 2 * len(_PLANE):
+            belief[mode, EXTRA, WEIGHT] *= _observe(belief[mode], point, _PLANE)
+        else:
+            belief[mode, EXTRA, WEIGHT] *= _observe(belief[mode], point, _SPACE)
         total += belief[mode, EXTRA, WEIGHT]
     for mode in range(len(belief)):
         belief[mode, EXTRA, WEIGHT] /= total
@@ -176,10 +188,7 @@ def rough_density(belief: Array, point: Record) -> float:
 
 @inner
 def differ(one: Array, other: Array, tolerance: float) -> bool:
-    n_modes, n_rows, size = one.shape
-    for mode in range(n_modes):
-        for row in range(n_rows):
-            for column in range(size):
-                if abs(one[mode, row, column] - other[mode, row, column]) > tolerance:
-                    return True
-    return False
+    widest = 0.0
+    for index in range(one.size):
+        widest = max(widest, abs(one.flat[index] - other.flat[index]))
+    return widest > tolerance

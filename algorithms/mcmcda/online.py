@@ -1,0 +1,68 @@
+"""MCMCDA on a sliding window (section IV-D)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trackbench.arrays import Array
+from trackbench.association import NONE
+from trackbench.association.laws import Laws
+from trackbench.association.points import busy_frames
+from trackbench.association.problem import evaluate
+from trackbench.data import Detections
+from trackbench.progress import progress
+
+from .sampler import Run, schedule
+
+_BETAS = schedule(1.2, burn_in=3, counted=5, quench=2)
+_SAMPLES_PER_DETECTION = 30
+_SAMPLES_AT_LEAST = 1000
+
+# The birth intensity of a detection whose track began before the window. Nothing can outbid it,
+# so no link leads to such a detection from within the window.
+_CERTAIN = 1e30
+
+
+class Window(NamedTuple):
+    """The best links after `frame`, for the detections from `first` on, as rows of all of them."""
+
+    frame: int
+    first: int
+    previous: Array
+
+
+def slide(
+    laws: Laws, detections: Detections, size: int, samples: int | None, rng: np.random.Generator
+) -> Iterator[Window]:
+    """Each window over detections in order of frame. Nothing older than the window is held.
+
+    A link is final once its earlier end has left the window. Its later end then carries the
+    track's belief.
+    """
+    first, previous, beliefs = 0, np.empty(0, np.int64), np.empty(0)
+    frames = busy_frames(detections.frame, size - 1, laws.n_frames)
+    for frame, rows in progress(frames, "sampling"):
+        gone = int(np.searchsorted(detections.frame, frame - size + 1)) - first
+        first, n_new = first + gone, rows.stop - rows.start
+        previous = np.append(previous[gone:], np.full(n_new, NONE))
+        problem = laws.problem(detections.take(np.arange(first, rows.stop)), frame)
+        carried = np.flatnonzero((previous != NONE) & (previous < first))
+        if len(carried):
+            problem.newborn[carried] = beliefs[gone + carried]
+            problem.points["birth"][carried] = _CERTAIN
+            problem.points["lone"][carried] = _CERTAIN * problem.points["end"][carried]
+
+        run = Run(problem, np.maximum(previous - first, NONE), rng)
+        # The newest detections have not been linked yet, so they get extra turns.
+        run.favour(problem.points["frame"] >= frame - 1)
+        proposals = samples or max(_SAMPLES_PER_DETECTION * len(previous), _SAMPLES_AT_LEAST)
+        run.advance(_BETAS, math.ceil(proposals / len(_BETAS)))
+        best = run.tally.best
+        beliefs, roots = evaluate(problem, best)[0], previous[carried]
+        previous = np.where(best == NONE, NONE, first + best)
+        previous[carried] = roots
+        yield Window(frame, first, previous)
