@@ -25,6 +25,7 @@ class Jiang2016(Settings):
 
     n_frames: int = setting(50, "Length of the movie", at_least=2, at_most=5000)
     snr_db: float = setting(PAPER_SNR_DB, "Peak of a new spot over the noise", above=-20, below=60)
+    wrong_start: bool = setting(False, "Tell trackers the paper's wrong parameters, to learn from")
 
     def build(self, seed: int) -> Scene:
         scale = 10 ** ((self.snr_db - PAPER_SNR_DB) / 20)
@@ -41,4 +42,20 @@ class Jiang2016(Settings):
         paths, light, noise = scene_streams(seed, 3)
         truth = with_brightness(sample_tracks(model, self.n_frames, paths), brightness, light)
         movie = film_spots(truth, imaging, (self.n_frames, *SHAPE), noise)
+        if self.wrong_start:
+            start = _wrong_start(model, centre, scale)
+            return Scene(Observations(self.n_frames, start, "learned model", movie), truth)
         return Scene(Observations(self.n_frames, model, movie=movie), truth)
+
+
+def _wrong_start(model: Model, centre: tuple[float, float], scale: float) -> Model:
+    """The paper's θ(0)."""
+    brightness = Brightness(mean=45 * scale, sd=math.sqrt(8) * scale, step_sd=math.sqrt(3) * scale)
+    position = (centre[0] + 10, centre[1] + 5)
+    site = BirthSite(1.0, position, position_sd=math.sqrt(50), velocity_sd=math.sqrt(6))
+    return Model(
+        region=model.region,
+        motion=ConstantVelocity(variance=(1.0, 1.5)),
+        population=Population(survival=0.6, sites=(site,)),
+        imaging=SpotImaging(Psf(sigma=1.0), brightness, noise_variance=4.0),
+    )

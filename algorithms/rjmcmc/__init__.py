@@ -8,6 +8,7 @@ Every move edits a copy of one or two tracks, then accepts or rejects it:
 
     jumps            birth and death, extension and reduction
     links            the state move, which relinks tracks, and the bridging of gaps
+    stacks           splitting and merging tracks that share a spot
     refine           new states for a few frames of a track
     particle_gibbs   new states for a whole track
     gradient         new states for all tracks at once, from gradients in JAX

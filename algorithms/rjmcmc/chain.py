@@ -26,10 +26,12 @@ class Move(IntEnum):
     ONE_STEP_REDUCTION = 5
     STATE = 6
     BRIDGE = 7
-    REDRAW = 8
-    REFIT = 9
-    PARTICLE_GIBBS = 10
-    GRADIENT = 11
+    SPLIT = 8
+    MERGE = 9
+    REDRAW = 10
+    REFIT = 11
+    PARTICLE_GIBBS = 12
+    GRADIENT = 13
 
 
 TRIED, ACCEPTED = range(2)

@@ -16,12 +16,13 @@ from trackbench.arrays import Array
 from trackbench.compiled import inner, kernel
 
 from .chain import Chain, Move, accept
-from .guide import CONTEXT, WINDOW, Guide, propose_window
+from .guide import CONTEXT, Guide, propose_window
 from .path import N_CHANNELS, N_STATE, Path, copy_rows, evidence, shine
 from .prior import log_prior
 from .refine import log_return, set_opinion
 from .store import Sample, replace_track, sample_of
 
+WINDOW = 8
 PERIOD = WINDOW + CONTEXT
 
 # Frames and states in; each state's gradient and information out, with shape (2, states, 3).
@@ -73,9 +74,7 @@ def _draw(
         for start in range(path.first - (path.first + phase) % PERIOD, path.stop, PERIOD):
             low, high = max(start, path.first), min(start + WINDOW, path.stop)
             if low < high:
-                log_forward[shift + low] = propose_window(
-                    guide, path, low, high, np.bool_(True), rng
-                )
+                log_forward[shift + low] = propose_window(guide, path, low, high, True, rng)
             for frame in range(low, high):
                 for channel in range(N_CHANNELS):
                     proposed[shift + frame, channel] = room[frame, channel]

@@ -19,7 +19,7 @@ from .parameters import Prior, speed_variance
 from .path import BRIGHTNESS, FIRMNESS, N_CHANNELS, PULL, Path
 from .prior import LOG_2PI
 
-WINDOW, CONTEXT = 8, 3
+WINDOW, CONTEXT = 32, 3
 SPAN = WINDOW + 2 * CONTEXT
 
 
@@ -71,7 +71,7 @@ def _position_innovations(law: Record, acceleration: float, speed: float) -> Arr
 
 @inner
 def _factorise(guide: Guide, path: Path, low: int, high: int, channel: int, aimed: bool) -> None:
-    """Condition frames `low` to `high - 1` on their context, and on the image's opinion if aimed."""
+    """Condition frames `low` to `high - 1` on their context and, if aimed, on the image."""
     first, stop = max(path.first, low - CONTEXT), min(path.stop, high + CONTEXT)
     precision, centre = guide.precision[channel, stop - first - 1], guide.centre[channel]
     factor, offset = guide.factor, low - first
@@ -99,7 +99,7 @@ def _factorise(guide: Guide, path: Path, low: int, high: int, channel: int, aime
 def _last_marginal(
     guide: Guide, path: Path, low: int, high: int, channel: int
 ) -> tuple[float, float]:
-    _factorise(guide, path, low, high, channel, np.bool_(False))
+    _factorise(guide, path, low, high, channel, False)
     sd = 1 / guide.factor[high - low - 1, high - low - 1]
     return guide.centre[channel] + guide.factor[WINDOW, high - low - 1] * sd, sd
 
@@ -107,9 +107,9 @@ def _last_marginal(
 @inner
 def forecast(guide: Guide, path: Path, low: int, high: int) -> Forecast:
     """The state in frame `high - 1`, when those from `low` to it are all unknown."""
-    x, x_sd = _last_marginal(guide, path, low, high, np.int64(0))
-    y, y_sd = _last_marginal(guide, path, low, high, np.int64(1))
-    brightness, brightness_sd = _last_marginal(guide, path, low, high, np.int64(BRIGHTNESS))
+    x, x_sd = _last_marginal(guide, path, low, high, 0)
+    y, y_sd = _last_marginal(guide, path, low, high, 1)
+    brightness, brightness_sd = _last_marginal(guide, path, low, high, BRIGHTNESS)
     return Forecast((x, y, brightness), (x_sd, y_sd, brightness_sd))
 
 
@@ -125,7 +125,7 @@ def propose_window(
     if size <= 0:
         return total
     for channel in range(N_CHANNELS):
-        _factorise(guide, path, low, high, channel, np.bool_(True))
+        _factorise(guide, path, low, high, channel, True)
         centre, determinant = guide.centre[channel], 1.0
         for i in range(size - 1, -1, -1):
             rest = factor[WINDOW, i]

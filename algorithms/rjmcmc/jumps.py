@@ -53,7 +53,7 @@ def _propose_seed(
 @inner
 def _chance_to_try_death(length: int) -> float:
     """A long track is costly to weigh and hardly ever dies, so it is seldom tried."""
-    return min(1.0, 4 / length**2)
+    return min(0.25, 2 / length**2)
 
 
 @inner
@@ -74,11 +74,11 @@ def birth(chain: Chain, seeds: Seeds, rng: np.random.Generator) -> None:
         low, high = (middle + 1, high) if seeds.cumulative[middle] <= level else (low, middle)
     cell = (low // (n_rows * n_columns), low // n_columns % n_rows, low % n_columns)
     path = Path(chain.paths[0], cell[0], cell[0] + 1)
-    log_proposal = _propose_seed(chain, path, cell, np.bool_(True), rng)
+    log_proposal = _propose_seed(chain, path, cell, True, rng)
     for direction in (FORWARD, BACKWARD):
         if log_proposal == math.inf:
             return
-        n_steps, log_steps = grow(chain, path, direction, np.int64(DRAW), rng)
+        n_steps, log_steps = grow(chain, path, direction, DRAW, rng)
         path, log_proposal = (
             Path(path.points, *widen(path, direction, n_steps)),
             log_proposal + log_steps,
@@ -106,9 +106,9 @@ def death(chain: Chain, seeds: Seeds, rng: np.random.Generator) -> None:
     shine(chain.canvas, path, -1.0)
     seed, onward = Path(points, frame, frame + 1), Path(points, frame, path.stop)
     log_proposal = math.log(seeds.probability[cell])
-    log_proposal += _propose_seed(chain, seed, cell, np.bool_(False), rng)
-    log_proposal += grow(chain, seed, np.int64(FORWARD), path.stop - frame - 1, rng)[1]
-    log_proposal += grow(chain, onward, np.int64(BACKWARD), frame - path.first, rng)[1]
+    log_proposal += _propose_seed(chain, seed, cell, False, rng)
+    log_proposal += grow(chain, seed, FORWARD, path.stop - frame - 1, rng)[1]
+    log_proposal += grow(chain, onward, BACKWARD, frame - path.first, rng)[1]
     ratio = _birth_ratio(chain, path, n_tracks, log_proposal)
     if accept(chain.counts, Move.DEATH.value, -ratio, rng):
         remove_track(store, track)
@@ -148,7 +148,7 @@ def _propose_end(
         n_steps, log_density = grow(chain, short, direction, n_steps, rng)
         # Reduction removes n steps with probability 1 / (n (n + 1)).
         return n_steps, log_density + math.log(max(n_steps, 1) * (n_steps + 1))
-    first, stop = widen(short, direction, np.int64(1))
+    first, stop = widen(short, direction, 1)
     if first < 0 or stop > chain.prior.law[0].n_frames:
         return 0, 0.0
     frame = stop - 1 if direction > 0 else first

@@ -17,7 +17,7 @@ from trackbench.compiled import kernel
 from trackbench.models.spot_kernels import Canvas
 
 from .parameters import Prior
-from .path import N_COLUMNS
+from .path import BRIGHTNESS, N_COLUMNS
 from .prior import log_prior_of_all
 from .store import Sample
 
@@ -49,6 +49,12 @@ class Parameter(NamedTuple):
     cell: Array
     kind: Literal["positive", "probability", "place"]
     start: float
+
+    def log_hyperprior(self, image_size: float) -> float:
+        """Up to a constant; for a positive parameter, the density of its logarithm."""
+        if self.kind == "positive":
+            return -((math.log(self.cell[0] / self.start) / LOG_SPREAD) ** 2) / 2
+        return -(((self.cell[0] - self.start) / image_size) ** 2) / 2 if self.kind == "place" else 0
 
 
 def learned_parameters(prior: Prior, fixed: frozenset[str]) -> list[Parameter]:
@@ -107,21 +113,27 @@ def _update(
     image_size: float,
     rng: np.random.Generator,
 ) -> None:
-    _, cell, kind, start = parameter
+    cell, kind = parameter.cell, parameter.kind
 
     def log_density(value: float) -> float:
         """Sets the parameter. `value` is its logarithm if it is positive."""
         if kind == "probability" and not 0 < value < 1:
             return -math.inf
         cell[0] = math.exp(value) if kind == "positive" else value
-        if kind == "positive":
-            return log_tracks() - ((value - math.log(start)) / LOG_SPREAD) ** 2 / 2
-        return log_tracks() - (((value - start) / image_size) ** 2 / 2 if kind == "place" else 0)
+        return log_tracks() + parameter.log_hyperprior(image_size)
 
     now = math.log(cell[0]) if kind == "positive" else float(cell[0])
     width = {"positive": 2.0, "probability": 0.5, "place": image_size / 8}[kind]
     drawn = _slice_step(log_density, now, width, rng)
     cell[0] = math.exp(drawn) if kind == "positive" else drawn
+
+
+def stretch_brightness(sample: Sample, factor: float) -> tuple[Sample, float]:
+    """Scale each track's brightness about its mean. Also returns the log Jacobian."""
+    tracks, points = sample.tracks, sample.points.copy()
+    means = (np.bincount(tracks, points[:, BRIGHTNESS]) / np.bincount(tracks))[tracks]
+    points[:, BRIGHTNESS] = means + factor * (points[:, BRIGHTNESS] - means)
+    return Sample(points, sample.spans), (len(points) - len(sample.spans)) * math.log(factor)
 
 
 @kernel

@@ -11,7 +11,7 @@ from trackbench.compiled import inner
 
 from .chain import Chain, Move, accept
 from .growth import fill
-from .guide import WINDOW, propose_window
+from .guide import propose_window
 from .path import FIRMNESS, N_COLUMNS, Path, X, Y, copy_rows, evidence, shine
 from .prior import log_prior
 from .refine import consult_image
@@ -30,6 +30,8 @@ from .store import (
 # Cutting a track is nearly always refused, so it is seldom tried.
 CUT_CHANCE = 0.05
 LONGEST_GAP = 3
+# The state move draws up to this many states anew on each side of the cut.
+WIDEST_MARGIN = 12
 
 Pair = tuple[Path, Path]
 
@@ -106,7 +108,7 @@ def _log_return(
             twin = new[index if frame < cut else 1 - index]
             for column in range(FIRMNESS, N_COLUMNS):
                 old[index].points[frame, column] = twin.points[frame, column]
-        total += propose_window(chain.guide, old[index], low, high, np.bool_(False), rng)
+        total += propose_window(chain.guide, old[index], low, high, False, rng)
     return total
 
 
@@ -142,7 +144,7 @@ def state_move(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     else:
         return
     own = Path(paths[0], *load_track(store, track, paths[0]))
-    old, margin = (own, other), pick_index(np.int64(WINDOW // 2 + 1), rng)
+    old, margin = (own, other), math.floor((WIDEST_MARGIN + 1) * rng.random() ** 2)
     _consult_both(chain, old, cut, margin)
     new = (
         Path(paths[2], *_splice(own, other, cut, paths[2])),
@@ -151,7 +153,7 @@ def state_move(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     ratio = -_log_choice(store, own, other, cut, reach, rng)
     for index in range(2):
         low, high = _around(new[index], cut, margin)
-        ratio -= propose_window(chain.guide, new[index], low, high, np.bool_(True), rng)
+        ratio -= propose_window(chain.guide, new[index], low, high, True, rng)
         ratio += log_prior(chain.prior, new[index]) - log_prior(chain.prior, old[index])
     if not ratio > -math.inf:
         accept(chain.counts, Move.STATE.value, ratio, rng)
@@ -179,13 +181,13 @@ def bridge(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     joining = store.tracks[track].stop == low
     if not joining and rng.random() >= CUT_CHANCE:
         return
-    high = low + 1 + pick_index(np.int64(LONGEST_GAP), rng)
+    high = low + 1 + pick_index(LONGEST_GAP, rng)
     if high >= len(store.cells) or not (joining or high < store.tracks[track].stop):
         return
     x, y, reach = store.states[node, X], store.states[node, Y], reach * (1 + (high - low) / 2)
     partner, count = pick_near(store, high, x, y, reach, rng)
     first, stop = load_track(store, track, points)
-    other_track = np.int64(NONE)
+    other_track = NONE
     if joining:
         if partner == NONE or not has_room(store, high - low):
             return

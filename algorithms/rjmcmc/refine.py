@@ -60,7 +60,7 @@ def log_return(
     for frame in range(low, high):
         for column in range(FIRMNESS, PULL + N_CHANNELS):
             old.points[frame, column] = new.points[frame, column]
-    return propose_window(chain.guide, old, low, high, np.bool_(False), rng)
+    return propose_window(chain.guide, old, low, high, False, rng)
 
 
 @inner
@@ -71,13 +71,14 @@ def refit(chain: Chain, track: int, rng: np.random.Generator) -> None:
     new = Path(chain.paths[1], old.first, old.stop)
     shine(canvas, old, -1.0)
     copy_rows(old.points, new.points, old.first, old.stop)
-    size = 1 + pick_index(np.int64(WINDOW), rng)
+    # Short windows are accepted more often; long ones move what a stiff prior ties together.
+    size = round(WINDOW ** math.sqrt(rng.random()))
     old_prior = log_prior(chain.prior, old)
     for start in range(old.first - pick_index(size, rng), old.stop, size):
         low, high = max(start, old.first), min(start + size, old.stop)
         window = Path(new.points, low, high)
         consult_image(canvas, window)
-        ratio = -propose_window(chain.guide, new, low, high, np.bool_(True), rng)
+        ratio = -propose_window(chain.guide, new, low, high, True, rng)
         new_prior = log_prior(chain.prior, new)
         ratio += new_prior - old_prior
         if ratio > -math.inf:
@@ -102,17 +103,17 @@ def redraw(chain: Chain, rng: np.random.Generator) -> None:
     if track == NONE:
         return
     old = Path(chain.paths[0], *load_track(store, track, chain.paths[0]))
-    high = min(low + 1 + pick_index(np.int64(LONGEST_REDRAW), rng), old.stop)
+    high = min(low + 1 + pick_index(LONGEST_REDRAW, rng), old.stop)
     if high - low == old.stop - old.first:
         return
     new = Path(chain.paths[1], old.first, old.stop)
     copy_rows(old.points, new.points, old.first, old.stop)
     kept, window = Path(old.points, low, high), Path(new.points, low, high)
     shine(chain.canvas, kept, -1.0)
-    ratio = -fill(chain, new, low, high, np.bool_(True), rng)
+    ratio = -fill(chain, new, low, high, True, rng)
     ratio += log_prior(chain.prior, new) - log_prior(chain.prior, old)
     if ratio > -math.inf:
-        ratio += fill(chain, old, low, high, np.bool_(False), rng)
+        ratio += fill(chain, old, low, high, False, rng)
         ratio += evidence(chain.canvas, window) - evidence(chain.canvas, kept)
     if accept(chain.counts, Move.REDRAW.value, ratio, rng):
         replace_track(store, track, new)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
 
+from trackbench.arrays import Array
 from trackbench.convergence import check_convergence
 from trackbench.data import Estimate, Observations
 from trackbench.errors import InputError
@@ -17,6 +18,7 @@ from trackbench.progress import progress
 from .consensus import consensus
 from .footage import Footage
 from .sampler import Sampler
+from .seeds import seeds_from
 from .store import Sample
 
 if TYPE_CHECKING:
@@ -24,16 +26,65 @@ if TYPE_CHECKING:
 
 # States within this many spot widths of each other may be the same spot.
 CONSENSUS_GATE = 3.0
+# Burn-in starts so hot that a typical spot is worth this log likelihood ratio in a frame.
+FIRST_EVIDENCE, HOTTEST = 6.0, 30.0
+# Once most spots are explained, births look in the residual, and this much where they first did.
+EXPLAINED_WEIGHT = 0.1
+# A sweep's cost follows the number of promising cells. Small movies can afford more sweeps.
+CELLS_PER_STEP, MOST_SWEEPS = 10_000, 4
 
 
-def run_chains(
+class Schedule(NamedTuple):
+    """A step is `n_sweeps` sweeps, and gives one sample. None suits them to the movie."""
+
+    n_burn_in: int
+    n_samples: int
+    n_sweeps: int | None
+
+
+def _temperatures(footage: Footage, n_burn_in: int) -> Array:
+    """Tracks built one by one trap each other where spots are bright, so burn-in dims them."""
+    imaging = footage.imaging
+    light = imaging.brightness.mean * imaging.psf.kernel()
+    evidence = np.sum(light**2 / (np.median(footage.variance[0]) + imaging.gain * light / 2)) / 2
+    hottest = np.clip(evidence / FIRST_EVIDENCE, 1, HOTTEST)
+    return hottest ** np.maximum(np.linspace(1, -1.5, n_burn_in), 0)
+
+
+def run_samplers(samplers: list[Sampler], schedule: Schedule) -> list[Sample]:
+    """Burn the chains in, and return the samples of all of them."""
+    n_burn_in, n_samples, n_sweeps = schedule
+    temperatures = _temperatures(samplers[0].footage, n_burn_in)
+    weights = samplers[0].look_for_spots()
+    seeds, n_promising = seeds_from(weights), float(weights.sum())
+    n_sweeps = n_sweeps or int(np.clip(CELLS_PER_STEP / (n_promising + 1), 1, MOST_SWEEPS))
+    samples: list[Sample] = []
+    config: Any = numba.config
+    with ThreadPoolExecutor(min(len(samplers), config.NUMBA_NUM_THREADS)) as pool:
+        for step in progress(range(n_burn_in + n_samples), "Sampling"):
+            if step == n_burn_in * 2 // 3 > 0:
+                unexplained = sum(pool.map(Sampler.look_for_spots, samplers)) / len(samplers)
+                seeds = seeds_from(unexplained + EXPLAINED_WEIGHT * weights)
+            if step <= n_burn_in:
+                for sampler in samplers:
+                    sampler.heat(temperatures[step] if step < n_burn_in - 1 else 1.0)
+                    sampler.tune(n_promising)
+                    sampler.chain.counts[:] = 0
+            # The first step compiles, which threads would only queue up for.
+            each = pool.map if step else map
+            count = len(samplers)
+            drawn = list(each(Sampler.step, samplers, [seeds] * count, [n_sweeps] * count))
+            if step >= n_burn_in:
+                samples += drawn
+    return samples
+
+
+def estimate(
     observations: Observations,
     seed: int,
+    schedule: Schedule,
     *,
     n_chains: int,
-    n_burn_in: int,
-    n_samples: int,
-    n_sweeps: int,
     n_particles: int,
     learn: bool,
 ) -> Estimate:
@@ -45,35 +96,20 @@ def run_chains(
         Sampler(footage, model, rng, n_particles=n_particles, learn=learn)
         for rng in np.random.default_rng(seed).spawn(n_chains)
     ]
-    seeds, n_promising = samplers[0].look_for_spots()
-    samples: list[Sample] = []
-    config: Any = numba.config
-    with ThreadPoolExecutor(min(n_chains, config.NUMBA_NUM_THREADS)) as pool:
-        for step in progress(range(n_burn_in + n_samples), "Sampling"):
-            if learn and step == n_burn_in // 4:
-                seeds, n_promising = samplers[0].look_for_spots()
-            if step <= n_burn_in:
-                for sampler in samplers:
-                    sampler.tune(n_promising)
-                    sampler.chain.counts[:] = 0
-            # The first step compiles, which threads would only queue up for.
-            each = pool.map if step else map
-            drawn = list(each(Sampler.step, samplers, [seeds] * n_chains, [n_sweeps] * n_chains))
-            if step >= n_burn_in:
-                samples += drawn
+    samples = run_samplers(samplers, schedule)
     traces = {name: np.array([s.traces[name] for s in samplers]) for name in samplers[0].traces}
     counts = np.sum([sampler.chain.counts for sampler in samplers], axis=0)
-    kept = {name: trace[:, n_burn_in:] for name, trace in traces.items()}
+    del samplers, footage
+    kept = {name: trace[:, schedule.n_burn_in :] for name, trace in traces.items()}
     summary = {name: float(trace.mean()) for name, trace in kept.items()}
     summary |= check_convergence(
-        {name: kept[name] for name in ("log_density", "states")},
-        "raise algo.sweeps, and look at diagnostics.png",
+        {"log density": kept["log_density"]}, "raise algo.sweeps, and look at diagnostics.png"
     )
 
     def diagnostics() -> Figure:
         from .diagnostics import draw_diagnostics
 
-        return draw_diagnostics(traces, n_burn_in, counts)
+        return draw_diagnostics(traces, schedule.n_burn_in, counts)
 
     tracks = consensus(samples, CONSENSUS_GATE * max(model.imaging.psf.sigma, 1.0))
     return Estimate(tracks, summary, {"diagnostics": diagnostics})

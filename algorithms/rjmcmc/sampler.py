@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
+from trackbench.arrays import Array
+from trackbench.compiled import kernel
 from trackbench.models.model import Model
-from trackbench.models.spot_kernels import paint
+from trackbench.models.spot_kernels import Canvas, paint
 
 from .chain import Chain, Move, Seeds
 from .footage import Footage
 from .gradient import gradient_move
 from .guide import guide_of
-from .learning import learned_parameters, update_frames, update_parameters
+from .learning import learned_parameters, stretch_brightness, update_frames, update_parameters
 from .parameters import prior_of, step_sd
 from .particle_gibbs import particle_space
 from .path import BRIGHTNESS, LIT, N_COLUMNS, X, Y
 from .peaks import search_space
 from .prior import log_prior_of_all
-from .seeds import find_seeds
+from .seeds import seed_weights
 from .store import Sample, new_store, sample_of
 from .sweep import Effort, sweep
 
-TUNE = {"b": 1.0, "m": 2.0, "o": 2.0, "s": 0.5, "br": 1.0, "rd": 0.1, "rf": 0.5, "pg": 0.15}
+# A sweep's tries for each promising cell, each track and each node of the pool, tuned for the
+# most accuracy in a given time.
+PER_CELL_BIRTHS = 0.2
+PER_TRACK_MULTI_STEPS, PER_TRACK_ONE_STEPS = 4, 2
+PER_NODE_STATE_MOVES, PER_NODE_REDRAWS = 0.4, 0.08
+REFIT_SHARE, PARTICLE_GIBBS_SHARE = 0.6, 0.1
 
 
 class Sampler:
-    """`tune` fits the proposals to the state reached. It must not be called after burn-in."""
+    """`step` preserves the posterior. `restart`, `heat` and `tune` are for burn-in alone."""
 
     def __init__(
         self,
@@ -37,17 +45,14 @@ class Sampler:
         *,
         n_particles: int = 15,
         learn: bool = False,
-        start: Sample | None = None,
     ) -> None:
         self.footage, self.rng = footage, rng
-        n_frames, start = footage.shape[0], start or Sample.empty()
+        n_frames = footage.shape[0]
         prior, canvas = prior_of(model, footage.imaging, footage.shape), footage.new_canvas()
-        for frame, point in zip(start.frames, start.points, strict=True):
-            paint(canvas, frame, point[X], point[Y], point[BRIGHTNESS] * point[LIT])
         self.chain = Chain(
             canvas=canvas,
             prior=prior,
-            store=new_store(start, footage.shape, len(start.points)),
+            store=new_store(Sample.empty(), footage.shape, 0),
             guide=guide_of(prior),
             paths=np.zeros((4, n_frames, N_COLUMNS)),
             search=search_space(canvas.radius),
@@ -57,10 +62,25 @@ class Sampler:
         self.parameters = learned_parameters(prior, model.fixed) if learn else []
         self.learns_frames = learn and canvas.gain == 0 and "imaging.noise" not in model.fixed
         self.traces: dict[str, list[float]] = defaultdict(list)
-        self.reach, self.effort = 0.0, Effort()
+        self.reach, self.effort, self.temperature = 0.0, Effort(), 1.0
 
-    def look_for_spots(self) -> tuple[Seeds, float]:
-        return find_seeds(self.footage.optics, self.chain.canvas, self.chain.prior)
+    def restart(self, sample: Sample, capacity: int = 0) -> None:
+        """Replace the chain's tracks."""
+        capacity = max(capacity, len(sample.points), len(self.chain.store.nodes))
+        self.chain = self.chain._replace(store=new_store(sample, self.footage.shape, capacity))
+        self.chain.canvas.light.fill(0)
+        _paint_all(self.chain.canvas, sample.frames, sample.points)
+
+    def heat(self, temperature: float) -> None:
+        """Raise the likelihood to the power 1 / temperature, by scaling all noise."""
+        canvas = self.chain.canvas
+        canvas.noise_scale[:] *= temperature / self.temperature
+        gain, self.temperature = float(self.footage.imaging.gain * temperature), temperature
+        self.chain = self.chain._replace(canvas=canvas._replace(gain=gain))
+
+    def look_for_spots(self) -> Array:
+        """Each cell's weight as a place for a birth, in what the tracks leave unexplained."""
+        return seed_weights(self.footage.optics, self.chain.canvas, self.chain.prior)
 
     def tune(self, n_promising: float) -> None:
         """Size the pool and the sweeps by the tracks so far, and by the cells that hold a spot."""
@@ -75,16 +95,16 @@ class Sampler:
         self.reach = 3 * step_sd(chain.prior) + chain.canvas.sigma
         # Moves that pick a state pick among all the pool's nodes, free ones too.
         pool = len(store.nodes)
-        T = TUNE
         self.effort = Effort(
-            births_and_deaths=int(T["b"] * n_promising) + 20,
-            multi_steps=int(T["m"] * n_tracks),
-            one_steps=int(T["o"] * n_tracks),
-            state_moves=int(T["s"] * pool),
-            bridges=int(T["br"] * pool),
-            redraws=int(T["rd"] * pool),
-            refit_share=T["rf"],
-            particle_gibbs_share=T["pg"],
+            births_and_deaths=int(PER_CELL_BIRTHS * n_promising) + 20,
+            multi_steps=PER_TRACK_MULTI_STEPS * n_tracks,
+            one_steps=PER_TRACK_ONE_STEPS * n_tracks,
+            state_moves=int(PER_NODE_STATE_MOVES * pool),
+            bridges=pool,
+            splits_and_merges=n_tracks,
+            redraws=int(PER_NODE_REDRAWS * pool),
+            refit_share=REFIT_SHARE,
+            particle_gibbs_share=PARTICLE_GIBBS_SHARE,
         )
 
     def step(self, seeds: Seeds, n_sweeps: int) -> Sample:
@@ -93,10 +113,34 @@ class Sampler:
         sweep(chain, seeds, self.particles, self.reach, self.effort, n_sweeps, self.rng)
         gradient_move(chain, self.footage.score, self.rng)
         sample = sample_of(chain.store)
-        if self.learns_frames:
-            update_frames(chain.canvas, self.footage.n_counted, self.rng)
-        update_parameters(chain.prior, self.parameters, sample, self.rng)
+        if self.temperature == 1:
+            if self.learns_frames:
+                update_frames(chain.canvas, self.footage.n_counted, self.rng)
+            update_parameters(chain.prior, self.parameters, sample, self.rng)
+            sample = self.stretch_flicker(sample)
         self._record(sample)
+        return sample
+
+    def stretch_flicker(self, sample: Sample) -> Sample:
+        """Change the step of a drifting brightness together with all the steps taken.
+
+        Where steps are small beside the noise, they and their spread pin each other down, and
+        updating them in turn would creep.
+        """
+        step_sd = next((p for p in self.parameters if p.name == "brightness_step_sd"), None)
+        drifts = self.chain.prior.law[0]["brightness_persistence"] == 1
+        if step_sd is None or not drifts or not len(sample.points):
+            return sample
+        before = self.log_density(sample) + step_sd.log_hyperprior(0)
+        factor = math.exp(self.rng.normal(0, min(4 / math.sqrt(len(sample.points)), 0.5)))
+        stretched, log_jacobian = stretch_brightness(sample, factor)
+        self.restart(stretched)
+        step_sd.cell[0] *= factor
+        after = self.log_density(stretched) + step_sd.log_hyperprior(0)
+        if -self.rng.exponential() < after - before + log_jacobian:
+            return stretched
+        step_sd.cell[0] /= factor
+        self.restart(sample)
         return sample
 
     def log_density(self, sample: Sample) -> float:
@@ -112,3 +156,10 @@ class Sampler:
             values["noise_scale"] = self.chain.canvas.noise_scale.mean()
         for name, value in values.items():
             self.traces[name].append(float(value))
+
+
+@kernel
+def _paint_all(canvas: Canvas, frames: Array, points: Array) -> None:
+    for row in range(len(frames)):
+        point = points[row]
+        paint(canvas, frames[row], point[X], point[Y], point[BRIGHTNESS] * point[LIT])

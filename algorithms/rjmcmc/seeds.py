@@ -1,7 +1,7 @@
 """Where to try births: a map of the evidence for a spot, gathered over several frames.
 
 One frame of a dim spot looks like noise, but noise does not recur nearby in the frames around it.
-The map comes from the movie and not from the current tracks, so a move may use it freely.
+The map is fixed before any sample is kept, so a move may use it freely.
 """
 
 from __future__ import annotations
@@ -52,16 +52,17 @@ def _support(ratios: Array, survival: float, spread: float) -> Array:
     return support
 
 
-def find_seeds(optics: Optics, canvas: Canvas, prior: Prior) -> tuple[Seeds, float]:
-    """The map, and about how many cells in it look like a spot."""
+def seed_weights(optics: Optics, canvas: Canvas, prior: Prior) -> Array:
+    """For each cell, near 1 where the canvas's residual looks like a spot and near 0 elsewhere."""
     law = prior.law[0]
     mean, sd = law["brightness_mean"], np.hypot(law["brightness_sd"], law["brightness_step_sd"])
     ratios = np.stack(
         [
             _cell_ratios(
                 optics,
-                canvas.excess[frame] - np.float32(canvas.level[frame]),
-                canvas.variance[frame] * np.float32(canvas.noise_scale[frame]),
+                canvas.excess[frame] - canvas.light[frame] - np.float32(canvas.level[frame]),
+                canvas.variance[frame] * np.float32(canvas.noise_scale[frame])
+                + np.float32(canvas.gain) * canvas.light[frame],
                 float(mean * fading),
                 float(sd * fading),
             )
@@ -72,7 +73,10 @@ def find_seeds(optics: Optics, canvas: Canvas, prior: Prior) -> tuple[Seeds, flo
     odds = ratios * _support(ratios, survival, spread)
     odds *= _support(ratios[::-1], survival, spread)[::-1]
     # Nor may the frames around vouch for a cell that shows nothing itself.
-    weights = (odds / (odds + EVEN_ODDS) * np.minimum(ratios, 1)).astype(float) + LEAST_WEIGHT
-    total = weights.sum()
-    weights /= total
-    return Seeds(weights, np.cumsum(weights)), float(total)
+    return np.asarray(odds / (odds + EVEN_ODDS) * np.minimum(ratios, 1))
+
+
+def seeds_from(weights: Array) -> Seeds:
+    probability = weights.astype(float) + LEAST_WEIGHT
+    probability /= probability.sum()
+    return Seeds(probability, np.cumsum(probability))

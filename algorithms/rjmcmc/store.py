@@ -119,7 +119,7 @@ def _cell(coordinate: float) -> int:
 
 @inner
 def _file_nodes(store: Store, track: int, path: Path) -> None:
-    tally, later = store.tally[0], np.int64(NONE)
+    tally, later = store.tally[0], NONE
     for frame in range(path.stop - 1, path.first - 1, -1):
         index, point = tally.free, path.points[frame]
         node, cell = store.nodes[index], (frame, _cell(point[Y]), _cell(point[X]))

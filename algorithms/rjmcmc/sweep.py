@@ -14,6 +14,7 @@ from .jumps import birth, death, extend_or_reduce
 from .links import bridge, state_move
 from .particle_gibbs import particle_gibbs
 from .refine import redraw, refit
+from .stacks import split_or_merge
 from .store import pick_index
 
 
@@ -25,6 +26,7 @@ class Effort(NamedTuple):
     one_steps: int = 0
     state_moves: int = 0
     bridges: int = 0
+    splits_and_merges: int = 0
     redraws: int = 0
     refit_share: float = 0.0
     particle_gibbs_share: float = 0.0
@@ -53,6 +55,8 @@ def sweep(
             state_move(chain, reach, rng)
         for _ in range(effort.bridges):
             bridge(chain, reach, rng)
+        for _ in range(effort.splits_and_merges):
+            split_or_merge(chain, rng)
         for _ in range(effort.redraws):
             redraw(chain, rng)
         n_tracks = chain.store.tally[0].n_tracks

@@ -16,22 +16,22 @@ class Rjmcmc(Settings):
     accepts: ClassVar[tuple[Content, ...]] = ("spots",)
 
     samples: int = setting(30, "Samples kept from each chain", at_least=1, at_most=100_000)
-    burn_in: int = setting(20, "Samples discarded before those", at_least=0, at_most=100_000)
-    sweeps: int = setting(5, "Sweeps between samples", at_least=1, at_most=100_000)
+    burn_in: int = setting(25, "Samples discarded before those", at_least=0, at_most=100_000)
+    sweeps: int | None = setting(
+        None, "Sweeps between samples; null is 4, down to 1 in a large movie", at_least=1
+    )
     chains: int = setting(2, "Independent chains, which run side by side", at_least=1, at_most=64)
     particles: int = setting(15, "Particles in particle Gibbs", at_least=2, at_most=10_000)
     learn: bool | None = setting(None, "Learn the parameters; null does unless told the true ones")
 
     def track(self, observations: Observations, seed: int) -> Estimate:
-        from .run import run_chains
+        from .run import Schedule, estimate
 
-        return run_chains(
+        return estimate(
             observations,
             seed,
+            Schedule(self.burn_in, self.samples, self.sweeps),
             n_chains=self.chains,
-            n_burn_in=self.burn_in,
-            n_samples=self.samples,
-            n_sweeps=self.sweeps,
             n_particles=self.particles,
             learn=observations.told == "learned model" if self.learn is None else self.learn,
         )

@@ -1,7 +1,7 @@
 """Every move leaves the posterior unchanged: a joint-distribution test (Geweke, 2004).
 
 Tracks and a movie drawn from the model are an exact posterior sample. After a correct move they
-still are, so no statistic may drift on average. The movies are tiny and crowded: most spots overlap.
+still are, so no statistic may drift on average. In these tiny movies most spots overlap.
 """
 
 from dataclasses import replace
@@ -16,7 +16,8 @@ from trackbench.algorithms.rjmcmc.chain import ACCEPTED, Move
 from trackbench.algorithms.rjmcmc.footage import Footage
 from trackbench.algorithms.rjmcmc.gradient import gradient_move
 from trackbench.algorithms.rjmcmc.sampler import Sampler
-from trackbench.algorithms.rjmcmc.store import Sample, new_store, sample_of
+from trackbench.algorithms.rjmcmc.seeds import seeds_from
+from trackbench.algorithms.rjmcmc.store import Sample, sample_of
 from trackbench.algorithms.rjmcmc.sweep import Effort, sweep
 from trackbench.data import Movie
 from trackbench.models.model import Model, Region
@@ -59,6 +60,7 @@ EFFORTS = {
     "one-step": (Effort(one_steps=150), [Move.ONE_STEP_EXTENSION, Move.ONE_STEP_REDUCTION]),
     "state": (Effort(state_moves=600), [Move.STATE]),
     "bridge": (Effort(bridges=5000), [Move.BRIDGE]),
+    "split and merge": (Effort(splits_and_merges=1500), [Move.SPLIT, Move.MERGE]),
     "redraw": (Effort(redraws=200), [Move.REDRAW]),
     "refit": (Effort(refit_share=1.0), [Move.REFIT]),
     "particle Gibbs": (Effort(particle_gibbs_share=1.0), [Move.PARTICLE_GIBBS]),
@@ -99,14 +101,14 @@ def draw_world(name, seed):
     sample = draw_tracks(model, rng)
     frames = [model.imaging.sample(light, rng) for light in light_of(sample, model.imaging)]
     footage = Footage(Movie.from_array(np.array(frames)), model.imaging)
-    return sample, footage, Sampler(footage, model, rng).look_for_spots()[0]
+    return sample, footage, seeds_from(Sampler(footage, model, rng).look_for_spots())
 
 
 def sampler_at_truth(name, seed):
     sample, footage, seeds = draw_world(name, seed)
     rng = np.random.default_rng([seed, 1])
-    sampler = Sampler(footage, MODELS[name], rng, n_particles=5, start=sample)
-    sampler.chain = sampler.chain._replace(store=new_store(sample, footage.shape, 150))
+    sampler = Sampler(footage, MODELS[name], rng, n_particles=5)
+    sampler.restart(sample, capacity=150)
     return sampler, seeds
 
 
@@ -160,7 +162,8 @@ def drift(name, move, n_worlds, tamper=lambda seeds: seeds):
 )
 def test_the_move_leaves_the_posterior_unchanged(name, n_worlds, move):
     z_score, n_accepted = drift(name, move, n_worlds)
-    assert n_accepted > n_worlds
+    # Only a broad law of brightness lets a spot be split in two at all often.
+    assert n_accepted > (0 if move == "split and merge" and name != "microscope" else n_worlds)
     assert z_score < Z_LIMIT
 
 
@@ -199,7 +202,8 @@ def test_the_state_move_makes_each_change_of_figure_2(before, after):
     _, footage, seeds = draw_world("paper", 0)
     start, rng, reached = two_tracks(*before), np.random.default_rng(0), set()
     for _ in range(400):
-        sampler = Sampler(footage, MODELS["paper"], rng, start=start)
+        sampler = Sampler(footage, MODELS["paper"], rng)
+        sampler.restart(start)
         for _ in range(500):
             sweep(sampler.chain, seeds, sampler.particles, 3.0, Effort(state_moves=1), 1, rng)
             if sampler.chain.counts[Move.STATE, ACCEPTED]:
@@ -230,10 +234,8 @@ def test_learning_leaves_the_joint_distribution_unchanged():
             )
             sampler = Sampler(footage, base, rng, learn=True)
             by_name = {parameter.name: parameter for parameter in sampler.parameters}
-            chosen, drawn = (
-                [by_name[name] for name in names],
-                [survival, acceleration, step_sd, rate, x],
-            )
+            chosen = [by_name[name] for name in names]
+            drawn = [survival, acceleration, step_sd, rate, x]
             for parameter, value in zip(chosen, drawn, strict=True):
                 parameter.cell[0] = value
             sample = draw_tracks(model, rng)

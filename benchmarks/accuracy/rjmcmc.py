@@ -1,0 +1,81 @@
+"""`rjmcmc` with default settings on `crossing` and `jiang2016`, over seeds 100 to 109."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.rows import Row, main
+from trackbench.algorithms.rjmcmc.footage import Footage
+from trackbench.algorithms.rjmcmc.run import Schedule, run_samplers
+from trackbench.algorithms.rjmcmc.sampler import Sampler
+from trackbench.algorithms.rjmcmc.store import Sample
+from trackbench.algorithms.rjmcmc.tracker import Rjmcmc
+from trackbench.convergence import R_HAT_LIMIT
+from trackbench.data import Tracks
+from trackbench.errors import InputWarning
+from trackbench.metrics import score_tracks
+from trackbench.protocols import Scenario
+from trackbench.scenarios.crossing import Crossing
+from trackbench.scenarios.jiang2016 import Jiang2016
+
+SEEDS = range(100, 110)
+
+
+def runs(scenario: Scenario) -> pd.DataFrame:
+    rows = []
+    for seed in SEEDS:
+        scene = scenario.build(seed)
+        estimate = Rjmcmc().track(scene.observations, seed)
+        frames = range(scene.observations.n_frames)
+        scores = score_tracks(scene.truth, estimate.tracks, scene.scoring, frames=frames)
+        rows.append({**scores, **estimate.summary})
+    return pd.DataFrame(rows)
+
+
+def as_sample(truth: Tracks) -> Sample:
+    truth = truth.take(np.lexsort((truth.frame, truth.track_id)))
+    _, rows, lengths = np.unique(truth.track_id, return_index=True, return_counts=True)
+    points = np.c_[truth.position, truth.columns["brightness"], np.ones(len(truth))]
+    return Sample(points, np.c_[truth.frame[rows], truth.frame[rows] + lengths])
+
+
+def density_shortfall(scenario: Scenario, seed: int) -> float:
+    """How far a chain started empty stays under one started at the truth, in posterior sds."""
+    scene, settings = scenario.build(seed), Rjmcmc()
+    model, rng = scene.observations.model, np.random.default_rng(seed)
+    footage = Footage(scene.observations.movie, model.imaging)
+    empty, informed = Sampler(footage, model, rng), Sampler(footage, model, rng)
+    informed.restart(as_sample(scene.truth))
+    run_samplers([empty], Schedule(settings.burn_in, settings.samples, settings.sweeps))
+    # No burn-in, whose heat would melt the truth away.
+    run_samplers([informed], Schedule(0, 2 * settings.samples, settings.sweeps))
+    reached, wanted = (s.traces["log_density"][-settings.samples :] for s in (empty, informed))
+    return (np.mean(wanted) - np.mean(reached)) / np.std(wanted)
+
+
+def measure() -> list[Row]:
+    warnings.simplefilter("ignore", InputWarning)
+    crossing = runs(Crossing())
+    rows = [
+        Row("crossing: OSPA (px)", crossing.ospa.mean(), at_most=0.5),
+        Row("crossing: link F1", crossing.link_f1.mean(), at_least=0.93),
+        Row("crossing: share of runs that warn of R-hat", (crossing.r_hat > R_HAT_LIMIT).mean()),
+    ]
+    ospa = {}
+    for snr_db, limit in {13.6: 0.25, 10: 0.45, 7: 1.0, 4: 2.1}.items():
+        ospa[snr_db] = runs(Jiang2016(snr_db=snr_db)).ospa.mean()
+        rows.append(Row(f"jiang2016 at {snr_db} dB: OSPA (px)", ospa[snr_db], at_most=limit))
+    learned = runs(Jiang2016(wrong_start=True)).ospa.mean() / ospa[13.6]
+    rows.append(Row("jiang2016: OSPA with learned over true parameters", learned, at_most=1.15))
+    for name, scenario in {"crossing": Crossing(), "jiang2016": Jiang2016()}.items():
+        shortfall = np.mean([density_shortfall(scenario, seed) for seed in SEEDS])
+        figure = f"{name}: log density from the truth less that from empty, in posterior sds"
+        rows.append(Row(figure, shortfall, at_most=1.0))
+    return rows
+
+
+if __name__ == "__main__":
+    main(measure)
