@@ -1,0 +1,128 @@
+"""What every point tracker must do with awkward input."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from trackbench.algorithms.baselines.greedy import Greedy
+from trackbench.algorithms.baselines.mht import Mht
+from trackbench.algorithms.baselines.nearest import Nearest
+from trackbench.algorithms.mcmcda.tracker import Mcmcda, McmcdaOnline
+from trackbench.algorithms.peers.laptrack import Laptrack
+from trackbench.algorithms.peers.stonesoup import StonesoupGnn, StonesoupJpda
+from trackbench.algorithms.peers.trackpy import Trackpy
+from trackbench.algorithms.rbmcda.tracker import Rbmcda
+from trackbench.data import MISSED, Detections, Observations
+from trackbench.errors import InputError
+from trackbench.models.model import Model, Region
+from trackbench.models.motion import ConstantVelocity, Diffusion
+from trackbench.models.population import BirthSite, Population
+from trackbench.models.sensor import PointSensor
+from trackbench.models.turning import ConstantTurn
+
+FILTERING = {
+    "mcmcda": Mcmcda(samples=5000),
+    "mcmcda_online": McmcdaOnline(),
+    "rbmcda": Rbmcda(samples=50),
+    "rbmcda plain": Rbmcda(samples=50, sampler="plain"),
+    "greedy": Greedy(),
+    "mht": Mht(),
+    "stonesoup_gnn": StonesoupGnn(),
+    "stonesoup_jpda": StonesoupJpda(),
+}
+TRACKERS = FILTERING | {
+    "nearest": Nearest(),
+    "trackpy": Trackpy(predict=False),
+    "trackpy predicting": Trackpy(predict=True),
+    "laptrack": Laptrack(),
+}
+every_tracker = pytest.mark.parametrize("tracker", TRACKERS.values(), ids=TRACKERS)
+pytestmark = pytest.mark.filterwarnings("ignore:the chains have not converged")
+
+
+def observe(frames, positions, n_frames=None, motion=None):
+    n_axes = np.shape(positions)[1]
+    model = Model(
+        Region((0.0,) * n_axes, (200.0,) * n_axes),
+        motion or ConstantVelocity((0.01,) * n_axes),
+        Population(0.95, birth_rate=0.2, initial_count=1.0, velocity_sd=2.0),
+        sensor=PointSensor(0.8, 0.01, 0.2),
+    )
+    detections = Detections(frame=np.array(frames), position=positions)
+    return Observations(n_frames or max(frames) + 1, model, detections=detections)
+
+
+def line(frames, start=(20.0, 50.0)):
+    return np.add(start, np.outer(np.subtract(frames, frames[0]), np.ones(len(start))))
+
+
+def run(tracker, observations):
+    result = tracker.track(observations, 0)
+    return getattr(result, "tracks", result)
+
+
+def groups(tracks):
+    taken = tracks.columns["detection"]
+    return {tuple(taken[(tracks.track_id == k) & (taken != MISSED)]) for k in set(tracks.track_id)}
+
+
+@every_tracker
+@pytest.mark.parametrize("count", [0, 1])
+def test_no_tracks_without_two_detections(tracker, count):
+    assert len(run(tracker, observe([2] * count, np.ones((count, 2)), 5))) == 0
+
+
+@every_tracker
+def test_a_late_start_an_empty_frame_and_rows_out_of_order(tracker):
+    frames = np.array([500, 501, 502, 503, 505, 506, 507])
+    tracks = run(tracker, observe(frames[::-1], line(frames)[::-1], 10**9))
+    assert tracks.frame.tolist() == list(range(500, 508)) and tracks.n_tracks == 1
+    assert tracks.columns["detection"].tolist() == [6, 5, 4, 3, MISSED, 2, 1, 0]
+    np.testing.assert_allclose(tracks.position, line(tracks.frame), atol=0.1)
+
+
+@every_tracker
+def test_a_long_gap_ends_a_track(tracker):
+    frames = [0, 1, 2, 3, 60, 61, 62, 63]
+    assert groups(run(tracker, observe(frames, line(range(8))))) == {(0, 1, 2, 3), (4, 5, 6, 7)}
+
+
+@pytest.mark.parametrize("tracker", FILTERING.values(), ids=FILTERING)
+def test_an_empty_frame_counts_as_time_passing(tracker):
+    # The last detection lies where the target would be had the empty frames not passed.
+    frames = [0, 1, 2, 3, 6, 7, 8, 6]
+    positions = 2 * np.vstack([line(frames[:-1]), line(range(5))[4]])
+    assert groups(run(tracker, observe(frames, positions))) == {tuple(range(7))}
+
+
+@every_tracker
+def test_duplicate_points_are_each_used_once_at_most(tracker):
+    frames = np.repeat(np.arange(6), 2)
+    taken = run(tracker, observe(frames, line(frames))).columns["detection"]
+    taken = taken[taken != MISSED]
+    assert len(set(taken)) == len(taken) >= 6
+
+
+@every_tracker
+def test_depth_tells_tracks_apart(tracker):
+    frames = np.arange(5)
+    positions = np.vstack([line(frames, (20, 50, 10)), line(frames, (20, 50, 90))])
+    tracks = run(tracker, observe(np.tile(frames, 2), positions))
+    assert groups(tracks) == {(0, 1, 2, 3, 4), (5, 6, 7, 8, 9)}
+    assert tracks.position.shape == (10, 3)
+
+
+@every_tracker
+@pytest.mark.parametrize("motion", [Diffusion(1.0), ConstantTurn(0.2, 0.01)])
+def test_other_motions_and_a_birth_site(tracker, motion):
+    observations = observe(range(3, 9), line(range(6)), motion=motion)
+    sites = (BirthSite(0.3, (20.0, 50.0), 2.0, 1.0),)
+    model = replace(observations.model, population=Population(0.95, sites=sites))
+    assert groups(run(tracker, replace(observations, model=model))) == {tuple(range(6))}
+
+
+@every_tracker
+def test_observations_without_points_are_refused(tracker):
+    with pytest.raises(InputError, match="Detector"):
+        run(tracker, replace(observe([0], [[1.0, 1.0]]), detections=None))
