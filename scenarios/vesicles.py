@@ -104,7 +104,7 @@ class _StopAndGo:
         return self.directed * self.speed**2 / 2
 
     def sample(self, states: Array, rng: np.random.Generator) -> Array:
-        running = states[:, 2:].any(axis=1)
+        running: Array = np.hypot(*states[:, 2:].T) > 0
         start_chance = self.directed / (1 - self.directed) / MEAN_RUN
         switches = rng.random(len(states)) < np.where(running, 1 / MEAN_RUN, start_chance)
         heading = rng.uniform(0, 2 * np.pi, len(states))

@@ -32,7 +32,7 @@ TUNED: dict[tuple[int, int], dict[str, dict[str, Any]]] = {}
 
 
 def coverage(scene: Scene, tracks: Tracks) -> float:
-    """How often a 90% interval on an axis holds the nearest true spot, if one is within the gate."""
+    """How often a 90% interval on an axis holds the nearest true spot within the gate."""
     truth = scene.truth
     assert truth is not None
     tree = KDTree(np.column_stack([truth.position, 1e3 * truth.frame]))

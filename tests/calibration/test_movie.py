@@ -6,7 +6,7 @@ import pytest
 from trackbench.calibration import calibrate_movie
 from trackbench.calibration.sample import sample_movie
 from trackbench.data import Movie
-from trackbench.errors import InputError
+from trackbench.errors import InputError, InputWarning
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity, Diffusion
 from trackbench.models.population import Population
@@ -106,6 +106,16 @@ def test_bad_pixels_are_found_and_change_little(ordinary):
         assert getattr(model.calibration, name) == pytest.approx(getattr(clean, name), rel=0.1)
 
 
+@pytest.mark.parametrize("sigma", [0.6, 1.2])
+def test_spots_that_stand_still_are_neither_hot_pixels_nor_background(sigma):
+    places = np.random.default_rng(0).uniform(5, 90, (20, 2))
+    light = Psf(sigma, window=6).render(places, np.full(20, 300.0), (SIDE, SIDE))
+    model = calibrated(counted(np.stack([light + 10] * N_FRAMES)))
+    assert not model.imaging.defects.stuck[light > 10].any()
+    assert model.calibration.brightness == pytest.approx(300, rel=0.05)
+    assert model.calibration.step_sd < 0.1
+
+
 def test_saturation_is_found(ordinary):
     model = calibrated(np.minimum(ordinary, 65))
     assert model.imaging.defects.ceiling == 65
@@ -119,6 +129,7 @@ def test_the_unit_of_light_does_not_matter(ordinary, unit):
     assert found.brightness == pytest.approx(unit * plain.brightness, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:no spots")
 def test_correlated_noise_is_not_taken_for_spots():
     from scipy.ndimage import gaussian_filter
 
@@ -130,7 +141,8 @@ def test_correlated_noise_is_not_taken_for_spots():
 
 @pytest.mark.parametrize("photons", [0, 0.05, 30])
 def test_a_movie_without_spots_expects_none(photons):
-    model = calibrated(counted(np.full((N_FRAMES, SIDE, SIDE), photons)))
+    with pytest.warns(InputWarning, match="no spots"):
+        model = calibrated(counted(np.full((N_FRAMES, SIDE, SIDE), photons)))
     assert model.population.initial_count < 0.05
     assert model.imaging.noise_variance > 0
 

@@ -7,6 +7,7 @@ normal brightness, and peaks of the noise at a rate that is known.
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from trackbench.calibration.maximum import (
     maximise,
 )
 from trackbench.calibration.values import Calibration
+from trackbench.errors import InputWarning
 from trackbench.models.spots import SpotImaging
 
 SPOTS, PLACES = 2048, 256
@@ -88,7 +90,7 @@ def _real_density(values: Values, data: Any) -> tuple[jax.Array, jax.Array]:
     """The density of real spots at each spot's light, and the share of them over the cut."""
     light, normal = data["spots"]["light"], jax.scipy.stats.norm
 
-    def parts(rows: Any) -> list[tuple[jax.Array, ...]]:
+    def parts(rows: Any) -> list[tuple[Any, ...]]:
         # Two spots that overlap pass for one with most of the light of both.
         mean, sd = _seen_light(values, rows, data["gain"])
         merged = (data["merged"], 1.7 * mean, jnp.hypot(sd, 0.3 * mean))
@@ -114,6 +116,7 @@ def take_census(
     spots, sigma = survey.spots, imaging.psf.sigma
     unit = float(np.median(survey.error if len(spots) > 20 else survey.typical_error))
     if not more_than_noise(spots, survey.volume, sigma):
+        warnings.warn("no spots stand out from the noise of this movie", InputWarning, stacklevel=2)
         return _no_spots(len(spots), unit, survey.n_pixels)
     columns, data, over_cut = _arrange(survey, imaging, unit)
     typical, top = np.quantile(columns["light"], [0.5, 0.999])
@@ -129,6 +132,8 @@ def take_census(
         floor = unit * (CLUTTER_FLOOR - (CLUTTER_FLOOR - WHITE_FLOOR) / inflation)
         # Where all spots are much alike, dim ones can be believed because they are expected.
         floor = min(floor, max(0.6 * light, 2 * floor * sd / light))
+        floor = min(floor, 0.8 * (given.brightness or math.inf))
+    light = max(light, floor - 3 * sd)
     # Trackers are told of the spots above the floor, which may be the tail of a fainter crowd.
     above = truncnorm((floor - light) / sd, np.inf, light, sd)
     in_view = count * max(norm.sf(floor, light, sd), 1e-3) / survey.volume

@@ -91,7 +91,7 @@ def fit_camera(
 def _gain_from_skew(fit: Fit, lit: Array) -> float:
     """Photon noise has gain times its variance as third moment, even on a flat background."""
     noise = fit.residual[fit.counted & ~lit][:1_000_000].astype(float)
-    if len(noise) < 100 or not noise.any():
+    if len(noise) < 100 or noise.min() == noise.max():
         return 0.0
     noise = np.clip(noise - noise.mean(), -8 * noise.std(), 8 * noise.std())
     skew = np.mean(noise**2 * noise) / noise.std() ** 3

@@ -17,6 +17,8 @@ from trackbench.models.camera import Defects, lone_pixels
 PIXEL_BUDGET = 2_000_000
 FEWEST_FRAMES, MOST_FRAMES = 9, 400
 SMALLEST_SIDE = 8
+# The sigma of the sharpest spot that may stand still without being called a hot pixel.
+SHARPEST = 0.6
 WIDTHS = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
 
 
@@ -40,7 +42,7 @@ def sample_movie(movie: Movie) -> Sample:
         length = min(count // 3, 10)
         starts = np.linspace(0, len(movie) - length, count // length).astype(int)
         frames = (starts[:, None] + np.arange(length)).ravel()
-    images = np.stack([movie[frame].astype(np.float32) for frame in frames])
+    images = np.stack([movie[frame].astype(np.float32) for frame in frames.tolist()])
     images[~np.isfinite(images)] = np.nan
     if np.isnan(images).all():
         raise InputError("every pixel of the movie is NaN or infinite: check how it was exported")
@@ -78,7 +80,7 @@ def find_defects(images: Array) -> Defects:
     rise = mean - ndimage.median_filter(mean, 5)
     variance = ndimage.uniform_filter(filled.var(axis=0, ddof=1), 5) / len(images)
     variance = np.maximum(variance, max(robust_sd(rise), noise_floor(images)) ** 2)
-    stuck = lone_pixels(rise, variance, 1.0) | lone_pixels(-rise, variance, 1.0)
+    stuck = np.any([lone_pixels(side, variance, SHARPEST, slack=1.5) for side in (rise, -rise)], 0)
     low, high = filled.min(axis=0), filled.max(axis=0)
     blank = (low.min(axis=1) == high.max(axis=1))[:, None] | (low.min(axis=0) == high.max(axis=0))
     # Where most lines are blank, they are the background of a movie without noise.
@@ -87,7 +89,9 @@ def find_defects(images: Array) -> Defects:
     live = filled[:, ~stuck]
     top = live.max()
     at_top, near_top = np.sum(live == top), np.sum(live > top - 0.03 * (top - live.min()))
-    saturates = 10 <= at_top < 0.2 * live.size and at_top > near_top / 2 and high.std() > 0
+    # Clipping piles pixels up at one value. Flat shapes do too, but have no flanks below it.
+    flanks = np.sum(live > (top + np.median(live[:, ::7])) / 2) - at_top
+    saturates = at_top >= 10 and near_top / 2 < at_top < 2 * flanks
     return Defects(stuck, float(top) if saturates else math.inf)
 
 

@@ -54,8 +54,11 @@ def common_level(excess: Array, variance: Array) -> float:
     return level
 
 
-def lone_pixels(rise: Array, variance: Array, sigma: float) -> Array:
-    """A mask of the pixels that rise more sharply than any spot of width `sigma` could."""
+def lone_pixels(rise: Array, variance: Array, sigma: float, slack: float = 0.0) -> Array:
+    """A mask of the pixels that rise more sharply than any spot of width `sigma` could.
+
+    Neighbours count as flat up to `slack` standard deviations.
+    """
     rows, columns = np.nonzero((rise > 0) & (rise**2 > SPIKE_SD**2 * variance))
     height, width = rise.shape
     steps = np.array([[-1], [1]])
@@ -65,7 +68,8 @@ def lone_pixels(rise: Array, variance: Array, sigma: float) -> Array:
     beside = np.vstack([rise[beside_rows, columns], rise[rows, beside_columns]])
     # Wherever a spot lies in its pixel, two neighbours hold at least this share of the peak.
     least_share = math.exp(-0.5 / sigma**2)
-    lone = np.sort(beside, axis=0)[-2] < 0.35 * least_share * rise[rows, columns]
+    flat = slack * np.sqrt(variance[rows, columns])
+    lone = np.sort(beside, axis=0)[-2] < np.maximum(0.35 * least_share * rise[rows, columns], flat)
     mask = np.zeros(rise.shape, bool)
     mask[rows[lone], columns[lone]] = True
     return mask

@@ -50,9 +50,14 @@ def fit_check_figure(check: FitCheck) -> Figure:
     image = residual.imshow(check.residual, "RdBu_r", vmin=-reach, vmax=reach)
     figure.colorbar(image, ax=residual, label="in standard deviations of the camera's noise")
     size = float(np.clip(1500 / max(check.observed.shape), 4, 14))
-    ring = {"markerfacecolor": "none", "markeredgewidth": size / 14, "scalex": False}
-    observed.plot(*check.tracked_positions.T, "o", color=ORANGE, ms=size, scaley=False, **ring)  # type: ignore[arg-type]
-    residual.plot(*check.missed_positions.T, "s", color="black", ms=size, scaley=False, **ring)  # type: ignore[arg-type]
+    ring = {
+        "markerfacecolor": "none",
+        "markeredgewidth": size / 14,
+        "scalex": False,
+        "scaley": False,
+    }
+    observed.plot(*check.tracked_positions.T, "o", color=ORANGE, ms=size, **ring)
+    residual.plot(*check.missed_positions.T, "s", color="black", ms=size, **ring)
     observed.set(title=f"Frame {check.frame}, with tracked spots ringed", xlabel="x", ylabel="y")
     rebuilt.set(title="Rebuilt from the tracks", xlabel="x")
     residual.set(title="Residual, with untracked spots boxed", xlabel="x")
@@ -87,7 +92,8 @@ def recommendation_figure(
 ) -> Figure:
     """The first and last frames of a movie over those of its look-alike, beside the ranking."""
     figure = Figure((12.5, 2 * _panel_height(real.shape, 3.4) + 1.0), 110, layout="constrained")
-    pictures, scores = figure.subfigures(1, 2, width_ratios=(3, 2))
+    grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
+    pictures, scores = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     frames = {"first": 0, "last": len(real) - 1}
     low, high = display_range(np.stack([real[frame] for frame in frames.values()]))
     rows = zip(pictures.subplots(2, 2), (real, simulated), ("Your movie", "Simulated"), strict=True)

@@ -60,7 +60,7 @@ def recommend(
         )
     if model.population.birth_rate + model.population.initial_count < 2 * NO_SPOTS_IN_VIEW:
         raise InputError(
-            "no spots stand out from the noise of this movie: check the channel, or give "
+            "there are no spots to simulate: check the channel, or give "
             "scenario.calibration.fwhm, .brightness and .density"
         )
     make_folder(out)
