@@ -7,6 +7,9 @@ defaults:
   - override hydra/job_logging: none
   - _self_
 
+# The tracker for a scene of points, or a table, where the command names none.
+algo_for_points: mcmcda
+
 detector:
   _target_: trackbench.detection.Detector
 

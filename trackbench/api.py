@@ -57,7 +57,7 @@ def simulate(scenario: str | Scenario = "crossing", seed: int = 0, **settings: A
 
 def track(
     data: Scene | PathLike | Array | pd.DataFrame,
-    algo: str | Tracker = "rjmcmc",
+    algo: str | Tracker | None = None,
     seed: int = 0,
     **settings: Any,
 ) -> pd.DataFrame:
@@ -65,11 +65,12 @@ def track(
 
     `settings` are the tracker's. The result's `attrs` hold the runtime and the tracker's summary.
     """
-    composer = Composer(Catalog())
-    tracker = composer.choose("algo", algo, settings)
     if not isinstance(data, Scene):
         with _as_file(data) as path:
             return track(simulate("file", path=os.fspath(path)), algo, seed, **settings)
+    composer = Composer(Catalog())
+    usual = composer.defaults["algo"] if data.observations.movie else composer.algo_for_points
+    tracker = composer.choose("algo", algo or usual, settings)
     job = composer.job({"seed": seed}, scenario=Component("this scene", "", {}, data), algo=tracker)
     outcome = run_tracker(job, data, Watcher())
     tracks = outcome.estimate.tracks

@@ -6,4 +6,4 @@ studies:
   - title: Accuracy against density
     sweep: >-
       scenario=crossing scenario.density=2,4,8,16,32
-      algo=rjmcmc,mb_tbd,mcmcda,rbmcda,mrf_mcmc seed=range(100,106)
+      algo=rjmcmc,mb_tbd,mcmcda,rbmcda,mrf_mcmc seed=range(100,110)

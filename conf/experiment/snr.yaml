@@ -6,4 +6,4 @@ studies:
   - title: Accuracy against signal-to-noise ratio
     sweep: >-
       scenario=crossing scenario.snr_db=4,7,10,13,16
-      algo=rjmcmc,mb_tbd,mcmcda,rbmcda,mrf_mcmc seed=range(100,108)
+      algo=rjmcmc,mb_tbd,mcmcda,rbmcda,mrf_mcmc seed=range(100,110)

@@ -54,6 +54,13 @@ def test_a_table_keeps_its_frame_numbers(command):
     assert metrics("r")["ospa"] is None
 
 
+def test_the_default_tracker_suits_the_input(command):
+    Path("points.csv").write_text("frame,x,y\n0,1,1\n")
+    assert "algo: mcmcda" in command("track points.csv --dry-run").out
+    assert "mcmcda" in command("-m scenario=oh2004 --dry-run").out
+    assert "algo: rjmcmc" in command("seed=1 --dry-run").out
+
+
 def test_a_z_column_is_refused_and_not_dropped(command):
     rows = [(t, t + 0.1 * (t % 3), y, t * y) for t in range(8) for y in (0, 10)]
     pd.DataFrame(rows, columns=["frame", "x", "y", "z"]).to_csv("deep.csv", index=False)

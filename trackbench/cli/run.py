@@ -64,10 +64,14 @@ def _print_scores(run: StoredRun) -> None:
 
 
 def _review(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
-    """For the user's own movie: the calibration, the fit check, an overlay and diffusion."""
+    """What was learned from the user's file; for a movie also a fit check and diffusion."""
     observations, tracks = outcome.scene.observations, outcome.estimate.tracks
-    if observations.movie is None:
+    if observations.told != "learned model":
         return {}, ""
+    if observations.movie is None:
+        from trackbench.calibration.point_values import describe_points
+
+        return {}, describe_points(observations.model, observations.n_frames)
     from trackbench.report.microscopy import review_movie
 
     from_zero = replace(tracks, frame=outcome.frames.searchsorted(tracks.frame))
@@ -82,9 +86,7 @@ def _default_out(job: Job) -> Path:
 
 
 def _run_one(job: Job, options: Options, command: str) -> int:
-    task = Task.of(job, options, command)
-    if task.inputs and options.pictures:
-        task = replace(task, review=_review)
+    task = Task.of(job, options, command, review=_review if options.pictures else None)
     out = Path(options.out).expanduser() if options.out else _default_out(job)
     with showing_progress():
         run = run_single(task, out, _Notice())
@@ -110,6 +112,7 @@ def start(arguments: argparse.Namespace, overrides: Overrides, command: str) -> 
         if len(values) > 1 and key != "formats":
             raise InputError(f"{key} has several values: add -m to sweep over them")
     options, overrides = split_options(overrides)
+    overrides["algo"] = overrides.get("algo") or [composer.default_algo(overrides)]
     job = composer.job(next(combinations(overrides)))
     if arguments.dry_run:
         print(yaml.safe_dump(job.config(), sort_keys=False, allow_unicode=True), end="")

@@ -26,7 +26,7 @@ Another program in the comparison
   trackbench enter TRACKS... out=DIR                 add its tracks to the report in DIR
 
 Options, as KEY=VALUE
-  scenario, algo      Names from `list`
+  scenario, algo      Names from `list`; by default crossing, and rjmcmc (mcmcda on points)
   scenario.SETTING, algo.SETTING, detector.SETTING
                       Settings from `list NAME`
   seed                Of the scene and of the tracker

@@ -16,10 +16,12 @@ from trackbench.runs.picture import ON_IMAGES
 from trackbench.runs.preview import Preview
 
 MOST_FRAMES, TAIL_FRAMES, FRAME_MS = 60, 8, 140
-TILE, HEADER, GAP, RING = 256, 22, 6, 4
+TILE, HEADER, GAP, RING = 250, 22, 6, 6
 
 # Few shades of grey keep a movie of noise small. The tracks' colours follow them in the palette.
 GREYS = 16
+# Darkens the noise, so that spots and tracks stand out.
+GAMMA = 1.8
 BLACK, WHITE = 0, GREYS - 1
 PALETTE = [
     *(round(255 * level / WHITE) for level in range(GREYS) for _ in "rgb"),
@@ -44,7 +46,7 @@ class _Tiles:
     def background(self, index: int) -> Image.Image:
         preview = self._preview
         if preview.images.size:
-            shades = (preview.images[index] * 0.8 * WHITE / 255).round().astype(np.uint8)
+            shades = (0.9 * WHITE * (preview.images[index] / 255) ** GAMMA).round().astype(np.uint8)
             return Image.fromarray(shades).resize(self.size, Image.Resampling.NEAREST)
         tile = Image.new("L", self.size, 1)
         draw = ImageDraw.Draw(tile)
@@ -62,7 +64,7 @@ class _Tiles:
             tail = self._pixels(recent.position[recent.track_id == track_id])
             colour = GREYS + int(track_id) % len(ON_IMAGES) * tracks.labelled
             x, y = tail[-1]
-            draw.line(tail, fill=colour)
+            draw.line(tail, fill=colour, width=2)
             draw.ellipse((x - RING, y - RING, x + RING, y + RING), outline=colour)
         return tile
 

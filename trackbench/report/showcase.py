@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from trackbench.report.style import (
     legend_below,
     legend_handles,
 )
-from trackbench.runs.picture import TRUTH_GREY, draw_scene, draw_tracks
+from trackbench.runs.picture import ON_IMAGES, TRUTH_GREY, draw_scene, draw_tracks
 from trackbench.runs.preview import FRAMES_SHOWN, Preview
 
 PREVIEW = "preview.npz"
@@ -74,6 +74,9 @@ class Showcase:
         truth = _read_tracks(truth_file) if truth_file.is_file() else None
         everything = [*tracks.values(), *([] if truth is None else [truth])]
         preview = Preview.load(previews(runs)[0]) if previews(runs) else _blank(everything)
+        if truth is not None:
+            preview = preview.around(truth.position[truth.frame <= preview.frames[-1]])
+            tracks = {name: _in_true_colours(own, truth) for name, own in tracks.items()}
         at = f" at {settings_text(condition)}" if condition else ""
         return cls(section.scenario + at, section.finished[same], runs, tracks, truth, preview)
 
@@ -81,6 +84,18 @@ class Showcase:
     def columns(self) -> int:
         panels = len(self.tracks) + (self.truth is not None)
         return panels if panels <= 3 else 2 if panels == 4 else 3 if panels in (5, 6, 9) else 4
+
+
+def _in_true_colours(tracks: Tracks, truth: Tracks) -> Tracks:
+    """Ids that give each track the colour of the true target nearest to its start."""
+    _, starts, index = np.unique(tracks.track_id, return_index=True, return_inverse=True)
+    ids = len(ON_IMAGES) * np.arange(len(starts))
+    for own, row in enumerate(starts if tracks.labelled else ()):
+        now = truth.take(truth.frame == tracks.frame[row])
+        if len(now):
+            nearest = np.linalg.norm(now.position - tracks.position[row], axis=1).argmin()
+            ids[own] += now.track_id[nearest] % len(ON_IMAGES)
+    return replace(tracks, track_id=ids[index])
 
 
 def _blank(tracks: list[Tracks]) -> Preview:
@@ -141,11 +156,11 @@ def _side_by_side(showcase: Showcase) -> Figure:
         axes = figure.add_subplot(rows, columns, index + 1)
         draw_scene(axes, showcase.preview)
         truth = None if tracks is showcase.truth else showcase.truth
-        draw_tracks(axes, tracks, truth, showcase.preview, width=0.7)
+        draw_tracks(axes, tracks, truth, showcase.preview, width=0.9)
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color="0.7")
         axes.set_title(name, loc="left", weight="bold", size=9 if len(name) < 20 else 6.5)
-        axes.set_title(note, loc="right", size=8)
+        axes.set_title(f"{note}  ", loc="right", size=8)
     return figure
 
 
@@ -161,7 +176,8 @@ def showcase_pictures(
     frames, seed = showcase.preview.frames, showcase.runs["seed"].iloc[0]
     caption = (
         f"The tracks on {showcase.description}, seed {seed}, frames {frames[0]} to {frames[-1]}. "
-        "A track keeps one colour and ends in a dot."
+        "Each track ends in a dot."
     )
-    caption += "" if showcase.truth is None else " The truth lies beneath in grey."
+    if showcase.truth is not None:
+        caption += " It has the colour of the target that it starts on; the truth is grey beneath."
     yield Picture("side_by_side", caption, partial(_side_by_side, showcase))

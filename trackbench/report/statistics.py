@@ -123,8 +123,9 @@ def paired_differences(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def rank(table: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """The trackers, best mean first. `rank` is one more than the number shown to be better.
+    """The trackers, best mean first.
 
+    `rank` is one more than the number shown to be better, and never ahead of a better mean's.
     `tied_with` lists those that the data cannot tell from it, for want of a difference or of seeds.
     A tracker without a mean is left out.
     """
@@ -137,7 +138,9 @@ def rank(table: pd.DataFrame, metric: str) -> pd.DataFrame:
         others = own["first"].where(own["first"] != name, own["second"])
         ranks.append(1 + int((own["winner"] == others).sum()))
         ties.append(list(others[own["winner"].isna()]))
-    return ranking.assign(rank=ranks, tied_with=pd.Series(ties, dtype=object))
+    return ranking.assign(
+        rank=np.maximum.accumulate(np.array(ranks, int)), tied_with=pd.Series(ties, dtype=object)
+    )
 
 
 def pareto_front(cost: Array, loss: Array) -> Array:

@@ -108,7 +108,7 @@ def _rankings(section: Section, metric: str) -> Iterator[Table]:
     overall = (data[section.axes] == OVERALL).all(axis=1)
     title, is_first = f"Ranking by {metric_label(metric)}", metric == section.ranked_metrics[0]
     over = ", each seed averaged over the sweep" if section.axes else ""
-    caption = f"{title}{over}. A rank counts the trackers that the paired tests show to be better."
+    caption = f"{title}{over}. Trackers are tied where the paired tests cannot tell them apart."
     if overall.any():
         yield Table(
             f"ranking_{metric}",

@@ -67,6 +67,7 @@ class Composer:
         self.defaults: dict[str, Any] = {"detector": "detector", "seed": 0}
         self.defaults |= {key: name for entry in entries for key, name in entry.items()}
         self._nodes = {("detector", "detector"): base["detector"]}
+        self.algo_for_points: str = base["algo_for_points"]
         if stored:
             catalog.allow_imports()
             self._start_from(read_yaml(stored))
@@ -77,6 +78,19 @@ class Composer:
             if isinstance(config.get(group), dict):
                 self.defaults[group] = config.get("names", {}).get(group, group)
                 self._nodes[group, self.defaults[group]] = config[group]
+        self.algo_for_points = self.defaults["algo"]
+
+    def default_algo(self, overrides: Overrides) -> str:
+        """The usual tracker reads frames, so scenes of points and tables get another."""
+        from trackbench.io import is_movie
+
+        first = {key: values[0] for key, values in overrides.items() if key.startswith("scenario")}
+        own = {key: value for key, value in first.items() if self.takes(key, first)}
+        scenario = self.component("scenario", own)
+        path = scenario.settings.get("path")
+        is_table = path and Path(path).is_file() and not is_movie(path)
+        on_points = is_table or getattr(scenario.build(), "content", None) == "points"
+        return self.algo_for_points if on_points else str(self.defaults["algo"])
 
     def _name(self, group: str, values: Mapping[str, Any]) -> str:
         return str(values.get(group, self.defaults[group]))

@@ -1,7 +1,7 @@
 """The floor under every tracker's OSPA: a smoother that knows every track and association.
 
 It is told each target's life, and smooths one measurement a frame with the scene's own motion
-model. Overlap costs it nothing, so no tracker can be expected to reach it.
+model. Overlap costs it nothing, so no tracker can be expected to beat it on average.
 """
 
 from __future__ import annotations

@@ -41,6 +41,7 @@ def draw_scene(axes: Axes, preview: Preview) -> None:
 
 
 def _paths(tracks: Tracks) -> list[np.ndarray]:
+    """Each track's positions, by rising id."""
     order = np.lexsort((tracks.frame, tracks.track_id))
     starts = np.flatnonzero(np.diff(tracks.track_id[order])) + 1
     return np.split(tracks.position[order, :2], starts) if len(tracks) else []
@@ -55,14 +56,15 @@ def draw_tracks(
         bands = _paths(truth.take(truth.frame <= last))
         style: dict[str, Any] = {
             "linewidths": 3.5 * width,
-            "alpha": 0.5,
+            "alpha": 0.35,
             "capstyle": "round",
             "joinstyle": "round",
         }
         axes.add_collection(LineCollection(bands, colors=TRUTH_GREY, **style), autolim=False)
-    paths = _paths(tracks.take(tracks.frame <= last))
+    shown = tracks.take(tracks.frame <= last)
+    paths = _paths(shown)
     palette = ON_IMAGES if preview.still.size else ON_PAPER
-    colours = [palette[index % len(palette) * tracks.labelled] for index in range(len(paths))]
+    colours = [palette[i % len(palette) * tracks.labelled] for i in np.unique(shown.track_id)]
     axes.add_collection(LineCollection(paths, colors=colours, linewidths=width), autolim=False)
     ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
     axes.scatter(ends[:, 0], ends[:, 1], s=7 * width**2, c=colours, linewidths=0, zorder=3)

@@ -100,8 +100,9 @@ def _contestants(
     for label, variant in variants.items():
         if len(variant.get("algo", ())) != 1:
             raise InputError(f"tracker {label} in the experiment's file needs one algo=NAME")
-    default = [] if variants else [composer.defaults["algo"]]
-    names = given.get("algo") or sweep.get("algo") or default
+    names = given.get("algo") or sweep.get("algo") or []
+    if not names and not variants:
+        names = [composer.default_algo(sweep | given)]
     if "algo" in given:
         variants = {label: own for label, own in variants.items() if own["algo"][0] in names}
         names = [name for name in names if all(v["algo"] != [name] for v in variants.values())]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from trackbench.runs.runner import Outcome
 
 # Longer stretches of tracks hide each other.
 FRAMES_SHOWN = 100
-LONGEST_SIDE = 384
+LONGEST_SIDE, MARGIN = 384, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,20 @@ class Preview:
         box = np.array([0, images.shape[2], images.shape[1], 0]) * step - 0.5
         still = images[-1] if content_of(observations) == "bodies" else _trails(images)
         return cls(frames, box, _as_bytes(images), _as_bytes(still), np.empty((0, 3)))
+
+    def around(self, positions: Array) -> Preview:
+        """The square part of the frames that holds `positions`, with a margin."""
+        if not self.images.size or not len(positions):
+            return self
+        shape = np.array(self.still.shape[::-1])
+        step = (self.box[1] - self.box[0]) / shape[0]
+        low, high = (positions.min(axis=0) + 0.5) / step, (positions.max(axis=0) + 0.5) / step
+        side = np.minimum(int((high - low).max()) + 2 * MARGIN, shape)
+        left, top = np.clip((low + high - side) / 2, 0, shape - side).astype(int)
+        right, bottom = left + side[0], top + side[1]
+        box = np.array([left, right, bottom, top]) * step - 0.5
+        part = np.s_[..., top:bottom, left:right]
+        return replace(self, box=box, images=self.images[part], still=self.still[part])
 
     def save(self, path: Path) -> None:
         np.savez_compressed(path, **vars(self))

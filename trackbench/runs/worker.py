@@ -5,7 +5,9 @@ It reads pickled (folder, task) pairs from standard input, and answers in lines 
 
 from __future__ import annotations
 
+import ctypes
 import faulthandler
+import gc
 import json
 import os
 import pickle
@@ -13,6 +15,7 @@ import queue
 import signal
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -55,6 +58,13 @@ def _send_output_to(path: Path | str) -> None:
         os.dup2(log.fileno(), sys.stderr.fileno())
 
 
+def _release_memory() -> None:
+    """So that one run's arrays and pictures do not count as the next one's memory."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def serve() -> None:
     # The pipes move to descriptors of their own, out of reach of a tracker's print and input.
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
@@ -75,3 +85,4 @@ def serve() -> None:
             store_error(folder, task, error)
         _send_output_to(os.devnull)
         reporter.send(DONE)
+        _release_memory()
