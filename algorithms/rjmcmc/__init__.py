@@ -14,6 +14,7 @@ Every move edits a copy of one or two tracks, then accepts or rejects it:
     gradient         new states for all tracks at once, from gradients in JAX
 
 They propose through `guide` (a Gaussian stand-in for the prior), `growth` (the next state, from
-the residual image) and `seeds` (where to try a birth). `sampler` runs the sweeps, `learning`
-draws the parameters, and `consensus` turns samples into one answer.
+the residual image) and `seeds` (where to try a birth). `sampler` is one chain, `learning`
+draws its parameters, `run` takes several through `burn_in`, and `consensus` turns their samples
+into one answer.
 """

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numba
 import numpy as np
 
-from trackbench.arrays import Array
 from trackbench.convergence import check_convergence
 from trackbench.data import Estimate, Observations
 from trackbench.errors import InputError
 from trackbench.models.spots import SpotImaging
 from trackbench.progress import progress
 
+from .burn_in import join_fragments, temperatures
 from .consensus import consensus
 from .footage import Footage
 from .sampler import Sampler
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 # States within this many spot widths of each other may be the same spot.
 CONSENSUS_GATE = 3.0
-# Burn-in starts so hot that a typical spot is worth this log likelihood ratio in a frame.
-FIRST_EVIDENCE, HOTTEST = 6.0, 30.0
 # Once most spots are explained, births look in the residual, and this much where they first did.
 EXPLAINED_WEIGHT = 0.1
 # A sweep's cost follows the number of promising cells. Small movies can afford more sweeps.
@@ -42,19 +40,10 @@ class Schedule(NamedTuple):
     n_sweeps: int | None
 
 
-def _temperatures(footage: Footage, n_burn_in: int) -> Array:
-    """Tracks built one by one trap each other where spots are bright, so burn-in dims them."""
-    imaging = footage.imaging
-    light = imaging.brightness.mean * imaging.psf.kernel()
-    evidence = np.sum(light**2 / (np.median(footage.variance[0]) + imaging.gain * light / 2)) / 2
-    hottest = np.clip(evidence / FIRST_EVIDENCE, 1, HOTTEST)
-    return hottest ** np.maximum(np.linspace(1, -1.5, n_burn_in), 0)
-
-
 def run_samplers(samplers: list[Sampler], schedule: Schedule) -> list[Sample]:
     """Burn the chains in, and return the samples of all of them."""
     n_burn_in, n_samples, n_sweeps = schedule
-    temperatures = _temperatures(samplers[0].footage, n_burn_in)
+    heats = temperatures(samplers[0].footage, n_burn_in)
     weights = samplers[0].look_for_spots()
     seeds, n_promising = seeds_from(weights), float(weights.sum())
     n_sweeps = n_sweeps or int(np.clip(CELLS_PER_STEP / (n_promising + 1), 1, MOST_SWEEPS))
@@ -67,7 +56,7 @@ def run_samplers(samplers: list[Sampler], schedule: Schedule) -> list[Sample]:
                 seeds = seeds_from(unexplained + EXPLAINED_WEIGHT * weights)
             if step <= n_burn_in:
                 for sampler in samplers:
-                    sampler.heat(temperatures[step] if step < n_burn_in - 1 else 1.0)
+                    sampler.heat(heats[step] if step < n_burn_in - 1 else 1.0)
                     sampler.tune(n_promising)
                     sampler.chain.counts[:] = 0
             # The first step compiles, which threads would only queue up for.
@@ -76,6 +65,9 @@ def run_samplers(samplers: list[Sampler], schedule: Schedule) -> list[Sample]:
             drawn = list(each(Sampler.step, samplers, [seeds] * count, [n_sweeps] * count))
             if step >= n_burn_in:
                 samples += drawn
+            elif step % 2 and step < n_burn_in * 0.6:
+                for sampler, sample in zip(samplers, drawn, strict=True):
+                    sampler.restart(join_fragments(sample, sampler.chain.canvas.sigma))
     return samples
 
 

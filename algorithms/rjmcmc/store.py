@@ -40,6 +40,14 @@ class Sample(NamedTuple):
     def empty(cls) -> Sample:
         return cls(np.empty((0, N_STATE)), np.empty((0, 2), np.int64))
 
+    @classmethod
+    def of_states(cls, points: Array, frames: Array, labels: Array) -> Sample:
+        """From states in any order. Each label's frames must have no gap."""
+        order = np.lexsort((frames, labels))
+        _, rows, lengths = np.unique(labels[order], return_index=True, return_counts=True)
+        first = frames[order][rows]
+        return cls(points[order], np.column_stack([first, first + lengths]))
+
     @property
     def tracks(self) -> Array:
         return np.repeat(np.arange(len(self.spans)), self.spans[:, 1] - self.spans[:, 0])

@@ -36,10 +36,8 @@ def runs(scenario: Scenario) -> pd.DataFrame:
 
 
 def as_sample(truth: Tracks) -> Sample:
-    truth = truth.take(np.lexsort((truth.frame, truth.track_id)))
-    _, rows, lengths = np.unique(truth.track_id, return_index=True, return_counts=True)
     points = np.c_[truth.position, truth.columns["brightness"], np.ones(len(truth))]
-    return Sample(points, np.c_[truth.frame[rows], truth.frame[rows] + lengths])
+    return Sample.of_states(points, truth.frame, truth.track_id)
 
 
 def density_shortfall(scenario: Scenario, seed: int) -> float:

@@ -245,3 +245,39 @@ def test_learning_leaves_the_joint_distribution_unchanged():
             changes.append([*(after - drawn), *(after**2 - np.square(drawn))])
     assert np.std(changes, axis=0).min() > 0
     assert np.abs(z_scores(changes)).max() < Z_LIMIT
+
+
+def test_stretching_the_flicker_leaves_the_joint_distribution_unchanged(monkeypatch):
+    monkeypatch.setattr(learning, "LOG_SPREAD", 0.5)
+    base, changes = MODELS["paper"], []
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        step_sd = rng.lognormal(np.log(0.8), 0.5)
+        imaging = SpotImaging(Psf(1.0), replace(base.imaging.brightness, step_sd=step_sd))
+        sample = draw_tracks(replace(base, imaging=imaging), rng)
+        frames = np.array([imaging.sample(light, rng) for light in light_of(sample, imaging)])
+        sampler = Sampler(Footage(Movie.from_array(frames), base.imaging), base, rng, learn=True)
+        sampler.chain.prior.law["brightness_step_sd"] = step_sd
+        sampler.restart(sample)
+        for _ in range(4):
+            sample = sampler.stretch_flicker(sample)
+        after = sampler.chain.prior.law["brightness_step_sd"][0]
+        changes.append([np.log(after / step_sd), after - step_sd])
+    assert np.count_nonzero(changes) > 200
+    assert np.abs(z_scores(changes)).max() < Z_LIMIT
+
+
+def test_each_frames_background_and_noise_are_drawn_from_their_posterior():
+    """The true values fall in the draws' central 80% as often as they should."""
+    rng, n_frames = np.random.default_rng(0), 1000
+    scale = learning.NOISE_SHAPE / rng.gamma(learning.NOISE_SHAPE, size=n_frames)
+    level = rng.normal(0, np.sqrt(scale / learning.LEVEL_PIXELS))
+    frames = rng.normal(level, np.sqrt(scale), (3, 3, n_frames)).T
+    footage = Footage(Movie.from_array(frames), MODELS["paper"].imaging)
+    canvas, draws = footage.new_canvas(), []
+    for _ in range(199):
+        learning.update_frames(canvas, footage.n_counted, rng)
+        draws.append([canvas.level.copy(), canvas.noise_scale.copy()])
+    low, high = np.quantile(draws, [0.1, 0.9], axis=0, method="weibull")
+    covered = np.mean((low < [level, scale]) & ([level, scale] < high), axis=1)
+    assert np.abs(covered - 0.8).max() < Z_LIMIT * np.sqrt(0.8 * 0.2 / n_frames)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from trackbench.algorithms.rjmcmc.burn_in import join_fragments
+from trackbench.algorithms.rjmcmc.consensus import consensus
+from trackbench.algorithms.rjmcmc.store import Sample
+
+
+def sample_of(*tracks):
+    """Each track is its first frame and its positions."""
+    positions = np.vstack([path for _, path in tracks])
+    frames = np.concatenate([first + np.arange(len(path)) for first, path in tracks])
+    labels = np.repeat(np.arange(len(tracks)), [len(path) for _, path in tracks])
+    return Sample.of_states(np.c_[positions, np.ones((len(frames), 2))], frames, labels)
+
+
+def line(start, step, length):
+    return np.add(start, np.outer(np.arange(length), step))
+
+
+def test_the_majority_decides_what_exists_and_the_mean_where():
+    rng, path = np.random.default_rng(0), line((5, 5), (1, 0), 6)
+    samples = [
+        sample_of((0, rng.normal(path, 0.3)[: 6 if k < 150 else 4]), (0, line((40, 40), (0, 0), 1)))
+        if k % 4 == 0
+        else sample_of((0, rng.normal(path, 0.3)[: 6 if k < 150 else 4]))
+        for k in range(200)
+    ]
+    tracks = consensus(samples, gate=3.0)
+    assert tracks.track_id.tolist() == 6 * [0]
+    assert tracks.columns["existence"].tolist() == 4 * [1.0] + 2 * [0.75]
+    np.testing.assert_allclose(tracks.position, path, atol=0.1)
+    np.testing.assert_allclose(tracks.columns["x_sd"], 0.3, atol=0.06)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_tracks_that_coincide_keep_their_ways(seed):
+    rng, paths = np.random.default_rng(seed), [line((0, 0), (1, 1), 9), line((0, 8), (1, -1), 9)]
+    samples = [
+        sample_of(*[(0, rng.normal(p, 0.3)) for p in rng.permutation(paths)]) for _ in range(40)
+    ]
+    tracks = consensus(samples, gate=3.0)
+    rises = [np.diff(tracks.position[tracks.track_id == k, 1])[[0, -1]] for k in range(2)]
+    assert all(first * last > 0 for first, last in rises)
+
+
+def test_empty_samples_give_no_tracks():
+    assert len(consensus([Sample.empty()] * 3, gate=3.0)) == 0
+
+
+def test_overlapping_fragments_are_joined_and_other_tracks_left_alone():
+    whole = line((0, 0), (1, 0), 30)
+    pieces = [(0, whole[:12]), (9, whole[9:22]), (20, whole[20:]), (3, line((0, 20), (1, 0), 9))]
+    joined = join_fragments(sample_of(*pieces), sigma=1.0)
+    assert joined.spans.tolist() == [[0, 30], [3, 12]]
+    np.testing.assert_array_equal(joined.points[:30, :2], whole)

@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.rjmcmc import density_shortfall
+from trackbench.algorithms.rjmcmc.tracker import Rjmcmc
+from trackbench.data import Movie, Observations, Tracks
+from trackbench.metrics import score_tracks
+from trackbench.models.model import Model, Region
+from trackbench.models.motion import Diffusion
+from trackbench.models.population import Population
+from trackbench.models.spots import Brightness, Psf, SpotImaging
+from trackbench.scenarios.crossing import Crossing
+from trackbench.scenarios.jiang2016 import Jiang2016
+
+pytestmark = pytest.mark.filterwarnings("ignore:the chains have not converged")
+
+SHAPE = (24, 24)
+IMAGING = SpotImaging(Psf(), Brightness(60.0, 20.0, 6.0, persistence=0.9, floor=15.0, blink=0.05))
+MODEL = Model(Region.of_image(SHAPE), Diffusion(0.25), Population(0.95, 0.05, 1.0), IMAGING)
+
+
+def track_one_spot(brightness, imaging=IMAGING):
+    rng = np.random.default_rng(0)
+    walk = 12 + np.cumsum(rng.normal(0, 0.5, (len(brightness), 2)), axis=0)
+    lights = [
+        IMAGING.psf.render(x[None], np.array([b]), SHAPE)
+        for x, b in zip(walk, brightness, strict=True)
+    ]
+    movie = Movie.from_array(np.array([imaging.sample(light, rng) for light in lights]))
+    observations = Observations(len(movie), replace(MODEL, imaging=imaging), movie=movie)
+    return Rjmcmc().track(observations, 0).tracks
+
+
+def test_a_spot_that_blinks_keeps_its_identity():
+    tracks = track_one_spot(8 * [60] + 2 * [0] + 6 * [60] + [0] + 5 * [60])
+    assert (tracks.n_tracks, len(tracks)) == (1, 22)
+    assert np.flatnonzero(tracks.columns["lit"] < 0.5).tolist() == [8, 9, 16]
+
+
+def test_a_very_bright_spot_stays_one_target():
+    tracks = track_one_spot(20 * [130])
+    assert (tracks.n_tracks, len(tracks)) == (1, 20)
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.1])
+def test_noise_gives_no_tracks(gain):
+    assert len(track_one_spot(20 * [0], replace(IMAGING, gain=gain))) == 0
+
+
+def test_the_position_error_is_honest():
+    scene = Jiang2016(snr_db=10).build(0)
+    tracks: Tracks = Rjmcmc().track(scene.observations, 0).tracks
+    apart = tracks.position[:, None] - scene.truth.position
+    distance = np.linalg.norm(apart, axis=2) + 99 * (tracks.frame[:, None] != scene.truth.frame)
+    errors = apart[np.arange(len(tracks)), distance.argmin(axis=1)]
+    sd = np.c_[tracks.columns["x_sd"], tracks.columns["y_sd"]]
+    assert 0.85 < np.mean(np.abs(errors) < 1.645 * sd) < 0.95
+
+
+def test_a_chain_started_empty_reaches_the_density_of_the_truth():
+    assert density_shortfall(Crossing(), 0) < 1.5
+
+
+def test_learning_from_the_papers_wrong_start_recovers_the_parameters():
+    scene = Jiang2016(wrong_start=True).build(0)
+    estimate = Rjmcmc().track(scene.observations, 0)
+    # True values, and about three posterior sds for the 15 or so tracks of one movie.
+    expected = {
+        "survival": (0.95, 0.04),
+        "acceleration_x": (0.3, 0.12),
+        "acceleration_y": (0.7, 0.25),
+        "brightness_mean": (30, 2),
+        "brightness_step_sd": (0.71, 0.5),
+        "site1_rate": (0.3, 0.22),
+        "site1_x": (91.5, 4),
+        "site1_y": (83.5, 4),
+        "site1_position_sd": (5, 1.6),
+        "site1_velocity_sd": (1.73, 0.6),
+        "background_shift": (0, 0.01),
+        "noise_scale": (1 / 4, 0.005),
+    }
+    for name, (value, tolerance) in expected.items():
+        assert estimate.summary[name] == pytest.approx(value, abs=tolerance), name
+    assert score_tracks(scene.truth, estimate.tracks, scene.scoring)["ospa"] < 0.25
+    assert len(estimate.figures["diagnostics"]().axes) > len(expected)
+
+
+def test_what_the_user_fixed_is_not_learned():
+    observations = Jiang2016(n_frames=10, wrong_start=True).build(0).observations
+    model = replace(observations.model, fixed=frozenset({"motion", "population.survival"}))
+    summary = Rjmcmc(samples=2, burn_in=2).track(replace(observations, model=model), 0).summary
+    assert "brightness_mean" in summary
+    assert not {"acceleration_x", "survival"} & set(summary)
