@@ -22,7 +22,7 @@ from trackbench.models.turning import ConstantTurn
 
 from .cloud import BRIGHTNESS, POSITION, STATE_SIZE, TURN
 
-CHUNK = 8192
+CHUNK = 16_384
 
 
 class LinearStep(NamedTuple):

@@ -80,7 +80,8 @@ class CloudFilter(ABC):
             seed = self.rng.integers(2**32, size=2, dtype=np.uint32)
             return move(self.linear_step, self.turning, seed, states)
 
-        log_weights = cloud.log_weights + np.log(self.model.population.survival)
+        with np.errstate(divide="ignore"):
+            log_weights = cloud.log_weights + np.log(self.model.population.survival)
         return self._possible(Cloud(in_chunks(draw, cloud.states), log_weights, cloud.sizes))
 
     def _possible(self, cloud: Cloud) -> Cloud:

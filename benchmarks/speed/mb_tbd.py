@@ -12,9 +12,10 @@ from benchmarks.rows import Row, main
 from trackbench.algorithms.mb_tbd import MbTbd
 from trackbench.algorithms.mb_tbd.kernels import weigh_patches
 from trackbench.batched import jax
+from trackbench.data import Observations
 from trackbench.scenarios.vo2009 import Vo2009
 
-REPEATS = 3
+REPEATS = 5
 
 
 @partial(jax.jit, static_argnames="radius")
@@ -24,20 +25,16 @@ def _bare(key: jax.Array, pixels: jax.Array, radius: int, states: jax.Array) -> 
 
 
 def _cpu_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
-def measure() -> list[Row]:
-    observations = Vo2009().build(100).observations
+def _measure(name: str, tracker: MbTbd, observations: Observations) -> list[Row]:
     imaging, movie = observations.model.imaging, observations.movie
 
     # A first pass compiles the filter and records the particles that it weighs.
-    running, weighed = MbTbd().start(observations.model, 100), []
+    running, weighed = tracker.start(observations.model, 100), []
     update = running.update
     running.update = lambda cloud, ratios: weighed.append(cloud.states) or update(cloud, ratios)
     for image in movie:
@@ -55,13 +52,20 @@ def measure() -> list[Row]:
             jax.block_until_ready(_bare(key, pixels, imaging.radius, share))
 
     bare()
-    floor, whole = _cpu_seconds(bare), _cpu_seconds(lambda: MbTbd().track(observations, 100))
+    turns = [bare, lambda: tracker.track(observations, 100)]
+    floor, whole = np.median([list(map(_cpu_seconds, turns)) for _ in range(REPEATS)], axis=0)
     return [
-        Row("vo2009: particles a frame", a_frame),
-        Row("vo2009: bare likelihood and draws, CPU s", floor),
-        Row("vo2009: mb_tbd, CPU s", whole),
-        Row("vo2009: mb_tbd over bare likelihood and draws", whole / floor, at_most=4),
+        Row(f"vo2009, {name}: particles a frame", a_frame),
+        Row(f"vo2009, {name}: bare likelihood and draws, CPU s", floor),
+        Row(f"vo2009, {name}: mb_tbd, CPU s", whole),
+        Row(f"vo2009, {name}: mb_tbd over bare likelihood and draws", whole / floor, at_most=4),
     ]
+
+
+def measure() -> list[Row]:
+    observations = Vo2009().build(100).observations
+    rows = _measure("default", MbTbd(), observations)
+    return rows + _measure("births at the sites", MbTbd(births="sites"), observations)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -53,5 +52,9 @@ def sample_birth_velocities(
     model: Model, frame: int, positions: Array, rng: np.random.Generator
 ) -> Array:
     shares, means, spreads = birth_velocities(model, frame, positions)
-    source = (np.array([*accumulate(shares.T)])[:-1] < rng.random(len(positions))).sum(axis=0)
-    return means[source] + spreads[source, None] * rng.standard_normal((len(positions), 2))
+    chance, source = rng.random(len(positions)), np.zeros(len(positions), int)
+    for share in shares.T[:-1]:
+        chance -= share
+        source += chance > 0
+    normals = rng.standard_normal((2, len(positions)), np.float32)
+    return np.asarray(means.T.take(source, axis=1) + spreads[source] * normals).T
