@@ -1,6 +1,6 @@
 """Tunes trackpy for each `vesicles` setting and each score, on seeds below 100.
 
-It prints the table that benchmarks/accuracy/vesicles.py holds.
+It prints the settings that benchmarks/accuracy/vesicles.py holds.
 """
 
 from __future__ import annotations

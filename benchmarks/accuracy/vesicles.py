@@ -28,7 +28,36 @@ from trackbench.scenarios.vesicles import FWHM, Vesicles
 
 SEEDS = range(100, 103)
 TRUE_DIFFUSION = Vesicles.step_sd**2 / 2
-TUNED: dict[tuple[int, int], dict[str, dict[str, Any]]] = {}
+TUNED = {
+    (2, 4): {
+        "ospa": Trackpy(threshold=3.75, max_speed=6.0),
+        "link_f1": Trackpy(threshold=2.75, max_gap=2, max_speed=4.5, separation=3.5),
+    },
+    (2, 20): {
+        "ospa": Trackpy(threshold=3.5, max_gap=3, separation=2.5),
+        "link_f1": Trackpy(threshold=3.25, min_length=3, max_gap=2, separation=2.5),
+    },
+    (4, 4): {
+        "ospa": Trackpy(threshold=5.5, min_length=1, max_gap=2, max_speed=7.0),
+        "link_f1": Trackpy(threshold=5.5, min_length=1, max_gap=2, max_speed=7.0, diameter=3),
+    },
+    (4, 20): {
+        "ospa": Trackpy(threshold=5.5, min_length=1),
+        "link_f1": Trackpy(
+            threshold=4.5, min_length=1, max_gap=1, max_speed=6.0, diameter=3, separation=1.5
+        ),
+    },
+    (7, 4): {
+        "ospa": Trackpy(threshold=5.5, min_length=1, max_gap=3, max_speed=6.0, diameter=7),
+        "link_f1": Trackpy(
+            threshold=5.5, min_length=1, max_gap=2, max_speed=6.0, diameter=3, separation=1.5
+        ),
+    },
+    (7, 20): {
+        "ospa": Trackpy(min_length=1, max_gap=4, max_speed=5.25, diameter=7),
+        "link_f1": Trackpy(min_length=1, max_gap=1, max_speed=6.0, diameter=3, separation=1.5),
+    },
+}
 
 
 def coverage(scene: Scene, tracks: Tracks) -> float:
@@ -58,7 +87,7 @@ def run(snr: int, density: int, seed: int) -> dict[str, Any]:
             "coverage": coverage(scene, tracks),
         }
         for metric in ("ospa", "link_f1"):
-            peer = Trackpy(**TUNED[snr, density][metric]).track(scene.observations, seed)
+            peer = TUNED[snr, density][metric].track(scene.observations, seed)
             figures[f"trackpy {metric}"] = scores_on(scene, fill_gaps(peer))[metric]
             figures[f"rjmcmc {metric}"] = ours[metric]
     return figures

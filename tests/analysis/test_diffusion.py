@@ -40,6 +40,18 @@ def test_smoothing_is_corrected():
     assert estimate.coefficient == pytest.approx(0.5, rel=0.06)
 
 
+def test_stated_errors_sharpen_the_estimate_unless_they_are_wrong():
+    def with_stated(paths, error):
+        stated = np.full(paths[..., 0].size, error)
+        tracks = replace(as_tracks(paths), columns={"x_sd": stated, "y_sd": stated})
+        return estimate_diffusion(tracks)
+
+    plain, stated = estimate_diffusion(as_tracks(walks(50))), with_stated(walks(50), 0.05)
+    assert stated.high - stated.low < 0.7 * (plain.high - plain.low)
+    assert stated.coefficient == pytest.approx(0.5, rel=0.05)
+    assert with_stated(blurred(walks(), 1.0), 0.05).coefficient == pytest.approx(0.5, rel=0.05)
+
+
 def test_the_interval_covers_the_truth():
     estimates = [estimate_diffusion(as_tracks(walks(40, seed))) for seed in range(40)]
     assert sum(e.low < 0.5 < e.high for e in estimates) >= 33

@@ -3,7 +3,8 @@
 On each axis, a random walk of step variance q seen with position error s² has
 MSD(τ) = q τ + 2 s². A tracker that smooths shortens the steps instead: the posterior mean has
 MSD(τ) = q τ - 2 s² (1 - ρ^τ), where s² = q ρ / (1 - ρ²). The two curves form one family, and q is
-read from the member that fits the first lags best.
+read from the member that fits the first lags best. Where the tracker states its errors and the
+data agree, the member is known, and single steps give q twice as exactly.
 """
 
 from __future__ import annotations
@@ -21,6 +22,8 @@ FEWEST_WINDOWS = 10
 RESAMPLES = 400
 # A drift of its own for each frame needs this many tracks in it.
 CROWD = 20
+# The values of ρ that are tried.
+MEMORIES = np.linspace(0, 0.6, 241)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,12 @@ def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
     shapes, errors = _family(lags)
     slopes, members = _fit(curves, shapes[:, :n_lags])
     n_axes = tracks.position.shape[1]
+    stated = _stated_member(tracks, curves[0, 0] / n_axes)
+    factors = 1 / shapes[members, 0]
+    if stated is not None and abs(factors[0] - 1 / shapes[stated, 0]) <= 4 * factors.std():
+        windows, members = unbroken[:, 0], np.array([stated])
+        steps = _resampled_curves(squares[windows, :1], tracks.track_id[windows])
+        slopes = steps[:, 0] / shapes[stated, 0]
     coefficients = slopes / (2 * n_axes)
     several = len(np.unique(tracks.track_id[windows])) > 1
     low, high = np.quantile(coefficients[1:], [0.025, 0.975]) if several else (math.nan,) * 2
@@ -80,6 +89,15 @@ def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
         drift=drift,
         exponent=_exponent(squares[:, : len(lags)], slopes[0] * (shapes[members[0]] - lags)),
     )
+
+
+def _stated_member(tracks: Tracks, step_variance: float) -> int | None:
+    """The curve that the tracker's own position errors imply, if it gives any."""
+    if not {"x_sd", "y_sd"} <= tracks.columns.keys():
+        return None
+    error = np.nanmean([tracks.columns["x_sd"] ** 2, tracks.columns["y_sd"] ** 2])
+    # The error over the variance of a smoothed step, for each ρ.
+    return int(np.argmin(np.abs(MEMORIES / (1 - MEMORIES) ** 2 * step_variance - error)))
 
 
 def _exponent(squares: Array, offsets: Array) -> float:
@@ -137,7 +155,7 @@ def _resampled_curves(squares: Array, track_id: Array) -> Array:
 
 def _family(lags: Array) -> tuple[Array, Array]:
     """MSD / q for ever more smoothing and for ever more error, with each one's s² / q if raw."""
-    memory = np.linspace(0, 0.6, 241)[:, None]
+    memory = MEMORIES[:, None]
     smoothed = lags - 2 * memory * (1 - memory**lags) / (1 - memory**2)
     errors = np.geomspace(1e-3, 1e3, 1200)
     return np.vstack([smoothed, lags + 2 * errors[:, None]]), np.append(0 * memory, errors)

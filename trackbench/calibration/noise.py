@@ -76,6 +76,8 @@ def fit_camera(
     if given.read_noise is not None and (given.offset is not None or given.gain == 0):
         base = base.held_at((given.read_noise / unit) ** 2)
     slope = Unknown(0.05, 1e-4, 30.0)
+    if unit == least_sd and given.read_noise is None:
+        return {"gain": 0.0, "offset": 0.0, "read_noise": least_sd}
     gain = given.gain
     if gain is None:
         gain = 0.0 if dark else _gain_from_skew(fit, lit)

@@ -58,7 +58,8 @@ def robust_sd(values: Array) -> float:
 
 def noise_floor(images: Array) -> float:
     """The least noise to assume, so that a movie without any still has a likelihood."""
-    return max(float(np.nanmax(images) - np.nanmin(images)) / 1e5, 1e-12)
+    drawn = np.mean(images[..., 1:] == images[..., :-1]) > 0.95
+    return max(float(np.nanmax(images) - np.nanmin(images)) / (50 if drawn else 1e5), 1e-12)
 
 
 def without_gaps(images: Array, missing: Array) -> Array:
