@@ -24,7 +24,8 @@ def test_dataframes_go_in_with_their_own_column_names(users_folder):
     points = pd.DataFrame({"Frame": truth["frame"] + 1, "X": truth["x"], "Y": truth["y"]})
     tracks = trackbench.track(points, "by_lane", bias=0.25)
     theirs = truth.assign(frame=truth["frame"] + 1).rename(columns={"track_id": "particle"})
-    assert trackbench.score(theirs, tracks)[["ospa", "link_f1"]].tolist() == [0.25, 1]
+    scores = trackbench.score(theirs, tracks)
+    assert [scores["ospa"], scores["link_f1"]] == pytest.approx([0.25, 1])
     assert trackbench.score(theirs, tracks, gate=0.1)["recall"] == 0
 
 

@@ -66,7 +66,7 @@ def test_a_z_column_is_refused_and_not_dropped(command):
     pd.DataFrame(rows, columns=["frame", "x", "y", "z"]).to_csv("deep.csv", index=False)
     result = command("track deep.csv algo=by_lane out=r")
     assert result.status == 2
-    assert "by_lane cannot run on file: it cannot use the z column" in result.err
+    assert "by_lane cannot run on deep.csv: it cannot use the z column" in result.err
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,8 @@ def test_a_z_column_is_refused_and_not_dropped(command):
         ("-m hydra/launcher=rocket", "rocket"),
         ("experiment=snrr", "did you mean snr?"),
         ("track absent.tif", "absent.tif does not exist"),
+        ("-m scenario=file scenario.path=absent.tif", "absent.tif does not exist"),
+        ("hydra.run.dir=there", "use out="),
         ("report algo", "holds no finished run"),
         ("enter toys.py", "not an exported scene"),
         ("list rjmc", "did you mean rjmcmc?"),
@@ -118,10 +120,19 @@ def test_a_failed_run_exits_1_and_leaves_nothing_of_an_earlier_one(command):
     assert not Path("r/tracks.csv").exists()
 
 
+def test_a_picture_that_fails_does_not_cost_the_tracks(command, monkeypatch):
+    monkeypatch.setattr("trackbench.runs.picture.tracks_figure", lambda *_: 1 / 0)
+    result = command("scenario=lanes algo=by_lane out=r")
+    assert (result.status, metrics("r")["status"]) == (0, "ok")
+    assert "warning: tracks.png was left out (ZeroDivisionError" in result.err
+
+
 def test_a_run_replaces_neither_foreign_files_nor_its_input(command):
     Path("tracks.csv").write_text("my only copy")
     assert command(f"{TOY} out=.").status == 2
     assert Path("tracks.csv").read_text() == "my only copy"
+    Path("results.csv").write_text("my only copy")
+    assert "is not from a report" in command(f"-m {TOY} out=.").err
     command(f"{TOY} out=r")
     assert "is an input" in command("track r/detections.csv algo=by_lane out=r").err
 

@@ -48,7 +48,7 @@ class _Notice(Watcher):
         say("Compiling. This can take a minute or two, the first time only.")
 
 
-def _print_scores(run: StoredRun) -> None:
+def _print_scores(job: Job, run: StoredRun) -> None:
     metrics = run.metrics
     rows = {"Tracks": str(run.about["n_tracks"])} if run.about["labelled"] else {}
     for key, label in SCORES.items():
@@ -58,7 +58,7 @@ def _print_scores(run: StoredRun) -> None:
     if metrics["compile_s"] >= 0.5:
         rows["Runtime"] += f", and {metrics['compile_s']:.1f} s to load and compile"
     rows["Memory"] = f"{metrics['peak_memory_mb']:.0f} MB"
-    print(f"{run.algo} on {run.scenario}, seed {run.seed} (given: {run.about['told']})")
+    print(f"{job.title} (given: {run.about['told']})")
     for label, text in rows.items():
         print(f"  {label:<15}{text}")
 
@@ -81,8 +81,7 @@ def _review(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
 
 
 def _default_out(job: Job) -> Path:
-    scene = Path(job.scenario.settings.get("path") or job.scenario.name).stem
-    return DEFAULT_OUT / f"{scene}-{job.algo.name}-seed{job.seed}"
+    return DEFAULT_OUT / f"{Path(job.scene_name).stem}-{job.algo.name}-seed{job.seed}"
 
 
 def _run_one(job: Job, options: Options, command: str) -> int:
@@ -91,11 +90,14 @@ def _run_one(job: Job, options: Options, command: str) -> int:
     with showing_progress():
         run = run_single(task, out, _Notice())
     if run.status != OK:
-        say(f"{job.algo.name} failed: {run.reason} (details in {out / 'error.txt'})")
+        say(f"{job.title} failed: {run.reason} (details in {out / 'error.txt'})")
         return 1
+    # A run with a time limit was made in a worker, which has no terminal.
+    for warning in run.about["warnings"] if options.timeout else ():
+        say(f"warning: {warning}")
     if run.about["review"]:
         print(run.about["review"], end="\n\n")
-    _print_scores(run)
+    _print_scores(job, run)
     print(f"Results in {out}")
     return 0
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from trackbench.cli.arguments import DEFAULT_OUT
 from trackbench.cli.report import report_on
+from trackbench.report.labels import counted
 from trackbench.runs.config import Composer, split_options
 from trackbench.runs.launcher import Launcher
 from trackbench.runs.overrides import Overrides, is_for_hydra
@@ -21,7 +22,7 @@ def _print_tally(sweep: Sweep, store: Store) -> None:
     failed, skipped = statuses[FAILED], statuses[SKIPPED]
     computed = len(sweep.runs) - sweep.reused - failed - skipped
     counts = f"{computed} computed, {sweep.reused} reused, {failed} failed, {skipped} skipped"
-    print(f"{len(sweep.runs)} runs: {counts}")
+    print(f"{counted(len(sweep.runs), 'run')}: {counts}")
     for reason in dict.fromkeys(run.reason for run in sweep.runs if run.status == SKIPPED):
         print(f"  skipped: {reason}")
     for run in {run.algo: run for run in sweep.runs if run.status == FAILED}.values():

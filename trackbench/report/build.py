@@ -26,11 +26,9 @@ from trackbench.report.standings import runtime_pictures, winner_pictures
 from trackbench.report.style import Look, Picture, assign_looks, theme
 from trackbench.report.tables import section_tables
 from trackbench.runs.atomic import move_files, staging, write_json
-from trackbench.runs.store import file_stem
+from trackbench.runs.store import REPORT_INDEX, Store, file_stem
 
 PAGE = "report.html"
-# Lists the report's files, so that the next one can take away those that it does not replace.
-INDEX = ".report.json"
 DPI, SCREEN_DPI = 200, 108
 
 
@@ -118,7 +116,7 @@ def _page(report: Report, sections: list[dict[str, Any]]) -> str:
 
 def _remove_stale(out: Path, current: list[str]) -> None:
     with suppress(OSError, ValueError):
-        earlier = set(json.loads((out / INDEX).read_bytes())) - set(current)
+        earlier = set(json.loads((out / REPORT_INDEX).read_bytes())) - set(current)
         for path in [*out.glob("figures/*"), *out.glob("tables/*")]:
             if path.relative_to(out).as_posix() in earlier:
                 path.unlink(missing_ok=True)
@@ -130,6 +128,7 @@ def write_report(report: Report, out: Path) -> Path:
         name: algo for section in report.sections for name, algo in section.trackers.items()
     }
     looks = assign_looks(trackers)
+    Store(out).refuse_if_foreign()
     with staging(out) as staged:
         (staged / "figures").mkdir()
         (staged / "tables").mkdir()
@@ -140,7 +139,7 @@ def write_report(report: Report, out: Path) -> Path:
         ]
         (staged / PAGE).write_text(_page(report, sections), "utf-8", "backslashreplace")
         files = sorted(path.relative_to(staged).as_posix() for path in staged.glob("*/*"))
-        write_json(staged / INDEX, files)
+        write_json(staged / REPORT_INDEX, files)
         _remove_stale(out, files)
         (out / "figures").mkdir(exist_ok=True)
         move_files(staged, out, last=PAGE)

@@ -25,6 +25,7 @@ from trackbench.report.style import (
     ORACLE_LABEL,
     Look,
     Picture,
+    assign_looks,
     legend_below,
     legend_handles,
 )
@@ -35,12 +36,16 @@ PAPER_STYLE: dict[str, Any] = {"marker": "_", "markersize": 15, "markeredgewidth
 
 
 def plain_log_axis(axes: Axes, which: str) -> None:
-    """A logarithmic axis labelled 0.1, 1, 10."""
-    axes.set(**{f"{which}scale": "log"})
+    """A logarithmic axis labelled 0.1, 1, 10, unless the values span less than a factor of 4."""
     axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_data_interval()
+    if high < 4 * low:
+        axis.set_major_locator(MaxNLocator(3))
+        return
+    axes.set(**{f"{which}scale": "log"})
     low, high = sorted(axis.get_view_interval())
     steps = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=steps) if high > 4 * low else MaxNLocator(4))
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -93,9 +98,7 @@ class _Curves:
             for _, point in line[line["failed"] > 0].dropna(subset="mean").iterrows():
                 at = (point["place"], point["mean"])
                 axes.annotate(f"†{point['failed']}", at, (3, 4), textcoords="offset points", size=7)
-        extras = []
-        if self.setting in self.section.axes:
-            extras = self._oracle(axes, metric, where, places) + self._paper(axes, metric, where)
+        extras = self._oracle(axes, metric, where, places) + self._paper(axes, metric, where)
         if metric in TIMES and (summary["mean"] > 0).any():
             plain_log_axis(axes, "y")
         elif metric.startswith("ospa"):
@@ -105,7 +108,7 @@ class _Curves:
     def _oracle(
         self, axes: Axes, metric: str, where: Mapping[str, Any], places: Mapping[Any, float]
     ) -> list[Line2D]:
-        if metric != "ospa" or self.section.oracle.empty:
+        if metric != "ospa" or self.section.oracle.empty or self.setting not in self.section.axes:
             return []
         floor = summarise(_within(self.section.oracle, where), metric, [self.setting])
         at = floor[self.setting].map(places)
@@ -115,13 +118,13 @@ class _Curves:
     def _paper(self, axes: Axes, metric: str, where: Mapping[str, Any]) -> list[Line2D]:
         cells = beside_paper(self.section)
         keys = [self.setting, *where]
-        if not set(keys) <= set(cells) or len(keys) < len(self.section.axes):
+        if not set(self.section.axes) <= set(keys) <= set(cells):
             return []
         cells = _within(cells[cells["metric"] == metric], where).dropna(subset=self.setting)
-        cells = cells[cells["tracker"].isin(self.looks) & (cells["seeds"] > 0)]
+        cells = cells[cells[self.series].isin(self.looks) & (cells["seeds"] > 0)]
         if cells.empty or not pd.api.types.is_numeric_dtype(self.table[self.setting]):
             return []
-        for name, own in cells.groupby("tracker"):
+        for name, own in cells.groupby(self.series):
             values = pd.to_numeric(own["paper"], errors="coerce")
             axes.plot(own[self.setting], values, color=self.looks[str(name)].colour, **PAPER_STYLE)
         return [Line2D([], [], color="0.3", label="the paper's figure", **PAPER_STYLE)]
@@ -220,8 +223,8 @@ def curve_pictures(section: Section, looks: Mapping[str, Look]) -> Iterator[Pict
         yield Picture("scores", text, partial(_by_tracker, section, looks))
     for setting in section.axes:
         yield from _against(_Curves(section, looks, setting, "tracker"), means)
-    first_variants = section.table.sort_index().drop_duplicates("label")
-    of_labels = {row.label: looks[str(row.tracker)] for row in first_variants.itertuples()}
+    labels = section.table.sort_index()
+    of_labels = assign_looks(dict(zip(labels["label"], labels["algo"], strict=True)))
     for setting in section.tracker_axes:
         if setting in section.table and section.table[setting].notna().any():
             yield from _against(_Curves(section, of_labels, setting, "label"), means)

@@ -13,7 +13,17 @@ from trackbench.report.labels import higher_is_better
 from trackbench.report.section import Section, settings_of_run
 from trackbench.report.statistics import Interval, summarise
 
-COLUMNS = ("tracker", "metric", "paper", *Interval._fields, "seeds", "failed", "verdict", "note")
+COLUMNS = (
+    "tracker",
+    "label",
+    "metric",
+    "paper",
+    *Interval._fields,
+    "seeds",
+    "failed",
+    "verdict",
+    "note",
+)
 
 
 def _verdict(metric: str, paper: Any, ours: Mapping[str, Any]) -> str:
@@ -46,13 +56,15 @@ def beside_paper(section: Section) -> pd.DataFrame:
     for entry in section.about.get("paper", ()):
         cell = {key: value for key, value in entry.items() if "." in key}
         runs = _runs_of(section, entry.get("tracker"), cell)
+        note = entry.get("note", "")
         for metric in [key for key in entry if key not in (*cell, "tracker", "note")]:
             absent = {"tracker": entry.get("tracker", ""), "seeds": 0, "failed": 0}
             found = (
                 summarise(runs, metric).to_dict("records") if len(runs) and metric in runs else []
             )
             for ours in found or [absent | dict.fromkeys(Interval._fields, math.nan)]:
-                theirs = {"metric": metric, "paper": entry[metric], "note": entry.get("note", "")}
+                theirs = {"label": entry.get("tracker"), "metric": metric, "paper": entry[metric]}
+                theirs["note"], note = note, ""
                 rows.append(
                     cell | ours | theirs | {"verdict": _verdict(metric, entry[metric], ours)}
                 )

@@ -152,6 +152,7 @@ def _side_by_side(showcase: Showcase) -> Figure:
     columns, aspect = showcase.columns, np.clip((bottom - top) / (right - left), 0.3, 2)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(2.7 * columns, (2.7 * aspect + 0.25) * rows), layout="constrained")
+    title_size = np.clip(165 / max(len(name) for name, _ in panels), 4.5, 9)
     for index, ((name, tracks), note) in enumerate(zip(panels, notes, strict=True)):
         axes = figure.add_subplot(rows, columns, index + 1)
         draw_scene(axes, showcase.preview)
@@ -159,7 +160,7 @@ def _side_by_side(showcase: Showcase) -> Figure:
         draw_tracks(axes, tracks, truth, showcase.preview, width=0.9)
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color="0.7")
-        axes.set_title(name, loc="left", weight="bold", size=9 if len(name) < 20 else 6.5)
+        axes.set_title(name, loc="left", weight="bold", size=title_size)
         axes.set_title(f"{note}  ", loc="right", size=8)
     return figure
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 import seaborn as sns
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -17,7 +18,8 @@ from trackbench.runs.catalog import BUILT_IN, read_yaml
 
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933", "#AA4499", "#8C6D31", "#117733")
 SPARE_MARKERS = ("P", "X", "p", ">", "<", "d", "h", "H")
-# Variants of a tracker share its colour and marker, and differ in line and in the marker's fill.
+# Variants of a tracker share its hue and marker, and differ in shade, line and the marker's fill.
+VARIANT_LIGHTNESS = (0.6, 0.2, 0.72, 0.5, 0.12)
 VARIANT_LINES = ((0, (5, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (2, 2)), (0, (8, 2)))
 VARIANT_FILLS = ("none", "left", "top", "right", "bottom")
 LEGEND_HANDLE_IN, LEGEND_LETTER_IN = 0.5, 0.058
@@ -74,7 +76,8 @@ def assign_looks(trackers: Mapping[str, str]) -> dict[str, Look]:
         for index, name in enumerate(names[1:]):
             turn, place = divmod(index, len(VARIANT_FILLS))
             line = VARIANT_LINES[(place + turn) % len(VARIANT_LINES)]
-            looks[name] = look._replace(line=line, fill=VARIANT_FILLS[place])
+            shade = to_hex(sns.set_hls_values(look.colour, l=VARIANT_LIGHTNESS[place]))
+            looks[name] = Look(shade, look.marker, line, VARIANT_FILLS[place])
     return looks
 
 

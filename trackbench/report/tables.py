@@ -103,6 +103,8 @@ def _rankings(section: Section, metric: str) -> Iterator[Table]:
         "Seeds": data["seeds"],
         "Note": [_standing(row) for _, row in data.iterrows()],
     }
+    if not any(columns["Note"]):
+        del columns["Note"]
     shown = pd.DataFrame(_shown_settings(data, section.axes) | columns)
     data["tied_with"] = data["tied_with"].map("; ".join)
     overall = (data[section.axes] == OVERALL).all(axis=1)
@@ -163,7 +165,7 @@ def _paper(section: Section) -> Table:
     caption = (
         "The paper's figures beside ours. They agree where our 95% interval holds the paper's."
     )
-    return Table("paper", caption, pd.DataFrame(settings | columns), data)
+    return Table("paper", caption, pd.DataFrame(settings | columns), data.drop(columns="label"))
 
 
 def _told(section: Section) -> Table:

@@ -50,13 +50,17 @@ class Task:
 
 
 def store_outcome(folder: Path, task: Task, outcome: Outcome, **about: object) -> None:
-    from trackbench.runs.files import write_outcome
+    from trackbench.runs.files import dispensable, write_outcome
     from trackbench.runs.preview import Preview
 
     write_outcome(folder, task.job, outcome, task.options)
     if task.preview:
         Preview.of(outcome).save(folder / "preview.npz")
-    checks, review = task.review(outcome, folder) if task.review else ({}, "")
+    checks: dict[str, Any] = {}
+    review = ""
+    if task.review:
+        with dispensable("the review of the tracks"):
+            checks, review = task.review(outcome, folder)
     tracks = outcome.estimate.tracks
     task.record(
         folder,
@@ -117,7 +121,7 @@ def execute(folder: Path, task: Task, watcher: Watcher) -> None:
         with _noting_warnings() as noted:
             scene = job.scenario.build().build(job.seed)
             outcome = scored(run_tracker(job, scene, watcher), job.seed)
-        store_outcome(folder, task, outcome, warnings=noted)
+            store_outcome(folder, task, outcome, warnings=noted)
     except InputError:
         raise
     except (Exception, SystemExit) as error:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +13,10 @@ import pandas as pd
 
 from trackbench.arrays import Array
 from trackbench.data import MISSED, Detections, Tracks
+from trackbench.errors import InputWarning
 from trackbench.io import TRACK_FORMATS, write_movie
 from trackbench.metrics import ospa_by_frame
+from trackbench.runs.catalog import one_line
 from trackbench.runs.jobs import Job, Options
 from trackbench.runs.preview import Preview
 from trackbench.runs.runner import Outcome
@@ -53,16 +58,26 @@ def _by_frame(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame({"frame": frames, "n_estimated": counts})
 
 
+@contextmanager
+def dispensable(what: str) -> Iterator[None]:
+    """A picture that cannot be made must not cost the tracks of a long run."""
+    try:
+        yield
+    except Exception as error:
+        cause = f"{type(error).__name__}: {one_line(error)}"
+        warnings.warn(f"{what} was left out ({cause})", InputWarning, stacklevel=3)
+
+
 def _write_pictures(folder: Path, job: Job, outcome: Outcome, by_frame: pd.DataFrame) -> None:
     from trackbench.runs.picture import tracks_figure
 
-    title = f"{job.algo.name} on {job.scenario.name}, seed {job.seed}"
     tracks, truth = outcome.estimate.tracks, outcome.scene.truth
-    tracks_figure(title, tracks, truth, Preview.of(outcome), by_frame).savefig(
-        folder / "tracks.png"
-    )
+    with dispensable("tracks.png"):
+        figure = tracks_figure(job.title, tracks, truth, Preview.of(outcome), by_frame)
+        figure.savefig(folder / "tracks.png")
     for stem, draw in outcome.estimate.figures.items():
-        draw().savefig(folder / f"{file_stem(stem)}.png")
+        with dispensable(f"{stem}.png"):
+            draw().savefig(folder / f"{file_stem(stem)}.png")
 
 
 def write_outcome(folder: Path, job: Job, outcome: Outcome, options: Options) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from trackbench.errors import InputError
@@ -47,6 +48,16 @@ class Job:
     algo: Component
     detector: Component | None
     seed: int
+
+    @property
+    def scene_name(self) -> str:
+        """The scenario's name, or that of the file which it reads."""
+        path = self.scenario.settings.get("path")
+        return Path(str(path)).name if path else self.scenario.name
+
+    @property
+    def title(self) -> str:
+        return f"{self.algo.name} on {self.scene_name}, seed {self.seed}"
 
     def config(self) -> dict[str, Any]:
         """The resolved configuration, as config.yaml holds it."""

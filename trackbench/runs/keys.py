@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import inspect
 import json
-import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from importlib.machinery import PathFinder
@@ -35,11 +35,13 @@ def _parts(job: Job) -> list[Component]:
 def _named_files(part: Component) -> Iterator[Path]:
     for key, value in flatten(part.settings).items():
         for text in value if isinstance(value, list) else [value]:
-            # os.path, unlike Path, takes text that could never be a path.
-            if isinstance(text, str) and os.path.isfile(text):  # noqa: PTH113
-                yield Path(text)
-            elif isinstance(text, str) and key.endswith("path") and os.path.isdir(text):  # noqa: PTH112
-                yield from sorted(path for path in Path(text).iterdir() if path.is_file())
+            # Text that could never be a path raises one of these.
+            with suppress(OSError, RuntimeError):
+                path = Path(text).expanduser() if text and isinstance(text, str) else None
+                if path and path.is_file():
+                    yield path
+                elif path and path.is_dir() and key.endswith("path"):
+                    yield from sorted(file for file in path.iterdir() if file.is_file())
 
 
 def input_paths(job: Job) -> list[Path]:

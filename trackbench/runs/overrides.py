@@ -33,6 +33,8 @@ def _values(argument: str) -> list[Any]:
     from hydra.errors import HydraException
 
     key, _, text = argument.partition("=")
+    if key in ("hydra.run.dir", "hydra.sweep.dir"):
+        raise InputError(f"{key} is not used here: use out={text}")
     if is_for_hydra(key.lstrip("+")):
         return [Verbatim(argument)]
     if key == "out":

@@ -74,7 +74,7 @@ def run_tracker(job: Job, scene: Scene, watcher: Watcher) -> Outcome:
     tracker, meter = job.algo.build(), Meter(watcher)
     seen = _off_the_clock(scene.observations, meter)
     n_axes = 2 if seen.detections is None else seen.detections.position.shape[1]
-    refuse_if_impossible(tracker, job.algo.name, job.scenario.name, content_of(seen), n_axes)
+    refuse_if_impossible(tracker, job.algo.name, job.scene_name, content_of(seen), n_axes)
     resets = scene.scoring.reset_distance is not None and isinstance(tracker, OnlineTracker)
     metrics: dict[str, Any] = {}
     with meter.running():

@@ -24,6 +24,8 @@ from trackbench.runs.record import FORMAT_VERSION, OK, StoredRun
 
 # An unfinished folder this old belongs to a command that was killed.
 ABANDONED_AFTER_S = 7 * 24 * 3600
+# Lists a report's files, so that the next one can take away those that it does not replace.
+REPORT_INDEX = ".report.json"
 
 
 def file_stem(name: str) -> str:
@@ -44,6 +46,13 @@ class Store:
     @property
     def runs(self) -> Path:
         return self.folder / "runs"
+
+    def refuse_if_foreign(self) -> None:
+        """A report must not replace files of the same names that the user made."""
+        is_ours = (self.folder / REPORT_INDEX).exists() or (self.folder / "sweeps").is_dir()
+        for name in () if is_ours else ("results.csv", "report.html"):
+            if (path := self.folder / name).exists():
+                raise InputError(f"{path} exists and is not from a report: choose another out=")
 
     def has(self, name: str, options: Options) -> bool:
         """Whether the run succeeded, and left the files that `options` ask for."""

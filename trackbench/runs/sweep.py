@@ -15,6 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from trackbench.errors import InputError
+from trackbench.io.files import existing
 from trackbench.runs.atomic import UNFINISHED, make_folder, staging
 from trackbench.runs.catalog import one_line
 from trackbench.runs.execution import Task, store_error, store_failure
@@ -51,6 +52,14 @@ def _tasks(study: Study, options: Options, command: str) -> Iterator[tuple[str, 
     for label, job in study.jobs:
         preview = job.seed == first_seed and job.scenario in shown
         yield label, run_name(job), Task.of(job, options, command, preview=preview)
+
+
+def _check_files(plan: Plan) -> None:
+    """A mistyped path is bad input, and not a failure of every tracker."""
+    scenes = [job.scenario for study in plan.studies for _, job in study.jobs]
+    files = [scene.settings for scene in scenes if scene.name == "file"]
+    for path in {settings.get(key) for settings in files for key in ("path", "truth")} - {None}:
+        existing(str(path))
 
 
 def _stamp(folder: Path) -> int | None:
@@ -126,6 +135,7 @@ def _launch(launcher: Launcher, store: Store, tasks: Mapping[str, Task]) -> None
 def run_sweep(
     plan: Plan, options: Options, store: Store, launcher: Launcher, command: str
 ) -> Sweep:
+    _check_files(plan)
     # In a notebook, the user's files may have been edited since the last sweep.
     code_digest.cache_clear()
     tasks, studies = {}, []
@@ -139,6 +149,7 @@ def run_sweep(
     started = datetime.now(UTC).isoformat()
     about = {"experiment": plan.experiment, **plan.about, "command": command, "started": started}
     manifest = {**about, "studies": studies}
+    store.refuse_if_foreign()
     make_folder(store.runs)
     store.clear_abandoned()
     store.save_manifest(manifest)
