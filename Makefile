@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint bench results
 
 demo: .venv/installed
 	$(BIN)/python -m trackbench scenario=crossing algo=rjmcmc
@@ -16,6 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks speed
+
+results: .venv/installed-dev
+	$(BIN)/python -m benchmarks.publish
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
