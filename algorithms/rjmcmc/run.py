@@ -30,6 +30,8 @@ CONSENSUS_GATE = 3.0
 EXPLAINED_WEIGHT = 0.1
 # A sweep's cost follows the number of promising cells. Small movies can afford more sweeps.
 CELLS_PER_STEP, MOST_SWEEPS = 10_000, 4
+# A count that hardly varies has a huge R-hat over one spot, so smaller differences are let pass.
+TRIFLING_SHARE = 0.02
 
 
 class Schedule(NamedTuple):
@@ -94,9 +96,10 @@ def estimate(
     del samplers, footage
     kept = {name: trace[:, schedule.n_burn_in :] for name, trace in traces.items()}
     summary = {name: float(trace.mean()) for name, trace in kept.items()}
-    summary |= check_convergence(
-        {"log density": kept["log_density"]}, "raise algo.sweeps, and look at diagnostics.png"
-    )
+    checked = {"the log density": kept["log_density"]}
+    if np.ptp(kept["states"].mean(axis=1)) > TRIFLING_SHARE * summary["states"]:
+        checked["the number of spots"] = kept["states"]
+    summary |= check_convergence(checked, "raise algo.burn_in or algo.chains; see diagnostics.png")
 
     def diagnostics() -> Figure:
         from .diagnostics import draw_diagnostics
