@@ -13,7 +13,7 @@ from trackbench.models.spots import IGNORED_VARIANCE, SpotImaging
 
 from .path import BRIGHTNESS, N_CHANNELS
 
-_LARGEST_BATCH = 4096
+_LARGEST_BATCH = 1024
 
 
 class Footage:
