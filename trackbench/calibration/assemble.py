@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from trackbench.calibration.point_values import linear_motion
 from trackbench.calibration.values import FWHM_PER_SIGMA, Calibration
 from trackbench.models.camera import Background, Defects
 from trackbench.models.model import Model, Region
-from trackbench.models.motion import ConstantVelocity, Diffusion, LinearMotion
 from trackbench.models.population import Population
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 
@@ -75,15 +75,6 @@ def camera_variance(values: dict[str, float], level: float) -> float:
     return values["read_noise"] ** 2 + values["gain"] * light
 
 
-def _motion(values: dict[str, float], directed: bool) -> LinearMotion:
-    walk = values["step_sd"] ** 2
-    if not directed or not values["velocity_sd"]:
-        return Diffusion(walk)
-    persistence = values["velocity_persistence"]
-    push = values["velocity_sd"] ** 2 * (1 - persistence**2)
-    return ConstantVelocity((push, push), diffusion=walk, persistence=persistence)
-
-
 def _unlearnable(values: dict[str, float]) -> list[str]:
     """What a tracker would learn from the faint clutter that it picks up, and then pick up more."""
     cluttered = values["noise_inflation"] > 1
@@ -100,14 +91,15 @@ def assemble_model(
     calibration: Calibration, given: Calibration, imaging: SpotImaging, shape: tuple[int, int]
 ) -> CalibratedModel:
     values, region = calibration.known(), Region.of_image(shape)
-    motion = _motion(values, calibration.motion == "directed")
+    velocity_sd = values["velocity_sd"] if calibration.motion == "directed" else 0.0
+    motion = linear_motion(values["step_sd"], velocity_sd, values["velocity_persistence"])
     in_view = values["density"] * region.volume / 10_000
     births = in_view * (1 - values["survival"])
     population = Population(
         survival=values["survival"],
         birth_rate=births,
         initial_count=in_view - births,
-        velocity_sd=0.0 if isinstance(motion, Diffusion) else values["velocity_sd"],
+        velocity_sd=velocity_sd,
     )
     held = [name for key in [*given.known(), *_unlearnable(values)] for name in _HOLDS.get(key, ())]
     return CalibratedModel(

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from trackbench.errors import InputError
 from trackbench.settings import Settings, setting
@@ -30,8 +30,32 @@ _HEADER = """\
 
 
 @dataclass(frozen=True)
-class Calibration(Settings):
+class FixedValues(Settings):
+    """Base of the values that a user may fix for a kind of `source`."""
+
+    source: ClassVar[str]
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in values:
+            if name not in names:
+                nearest = difflib.get_close_matches(str(name), names, 1)
+                hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+                raise InputError(
+                    f"calibration.{name} is not a value of {cls.source}{hint}: use {', '.join(names)}"
+                )
+        try:
+            return cls(**values)
+        except InputError as error:
+            raise InputError(f"calibration.{error}") from None
+
+
+@dataclass(frozen=True)
+class Calibration(FixedValues):
     """A movie's optics, noise and targets. None stands for a value that is to be measured."""
+
+    source: ClassVar[str] = "a movie"
 
     content: Literal["spots", "bodies"] | None = setting(None, "What the movie shows")
     dark: bool | None = setting(None, "Spots are darker than the background")
@@ -63,21 +87,6 @@ class Calibration(Settings):
     )
     survival: float | None = setting(None, "Chance to live to the next frame", above=0, below=1)
     density: float | None = setting(None, "Spots in view per 10,000 pixels", above=0, at_most=2000)
-
-    @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in values:
-            if name not in names:
-                nearest = difflib.get_close_matches(str(name), names, 1)
-                hint = f" (did you mean {nearest[0]}?)" if nearest else ""
-                raise InputError(
-                    f"calibration.{name} is not a value of a movie{hint}: use {', '.join(names)}"
-                )
-        try:
-            return cls(**values)
-        except InputError as error:
-            raise InputError(f"calibration.{error}") from None
 
     def known(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from trackbench.analysis.diffusion import FITTED_LAGS, DiffusionEstimate
+from trackbench.analysis.diffusion import DiffusionEstimate
 from trackbench.data import Movie
 from trackbench.report.overlay import display_range
 from trackbench.runs.picture import BLUE, ORANGE, RED, as_text
@@ -77,8 +77,7 @@ def msd_figure(estimate: DiffusionEstimate, units: Units) -> Figure:
     seen = estimate.pairs > 0
     axes.plot(time[seen], estimate.msd[seen] * area, "o", color=BLUE, label="all tracks")
     coefficient = f"D = {units.diffusion(estimate.coefficient)} {units.length}²/{units.time}"
-    fitted = f"{coefficient}, from the first {min(FITTED_LAGS, len(time))} lags"
-    axes.plot(time, estimate.fitted * area, color=RED, label=fitted)
+    axes.plot(time, estimate.fitted * area, color=RED, label=f"fit, with {coefficient}")
     axes.set(xlabel=f"Lag ({units.time})", ylabel=f"Mean squared displacement ({units.length}²)")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=units.time == "frame"))

@@ -12,7 +12,7 @@ from trackbench.data import Movie, Tracks
 from trackbench.progress import progress
 from trackbench.runs.picture import ON_IMAGES
 
-MOST_FRAMES, TAIL, SIDE = 100, 8, 640
+MOST_FRAMES, TAIL, SIDE = 100, 8, 700
 GREYS = 64
 WHITE = GREYS - 1
 FRAME_MS = 120
