@@ -53,7 +53,7 @@ def _draw_cell(
 def _winners(section: Section, looks: Mapping[str, Look], metric: str) -> Figure:
     across, up = section.axes[:2]
     columns, rows = (list(section.table[axis].unique()) for axis in (across, up))
-    size = (0.8 + 1.05 * len(columns), 0.7 + 0.72 * len(rows))
+    size = (0.8 + 1.05 * len(columns), 0.9 + 0.72 * len(rows))
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.add_subplot()
     for (x, y), runs in section.table.groupby([across, up], sort=False):
@@ -63,6 +63,7 @@ def _winners(section: Section, looks: Mapping[str, Look], metric: str) -> Figure
     axes.set_yticks(range(len(rows)), [value_text(value) for value in rows])
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5), frame_on=False)
     axes.set(xlabel=setting_label(across), ylabel=setting_label(up))
+    axes.set_title(f"Best {metric_label(metric)}", loc="left")
     axes.grid(False)
     axes.tick_params(length=0)
     legend_below(figure, legend_handles(looks, section.trackers))

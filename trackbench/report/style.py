@@ -34,7 +34,7 @@ class Look(NamedTuple):
     def style(self, **changes: Any) -> dict[str, Any]:
         """Keywords for `plot`."""
         marker = {"marker": self.marker, "fillstyle": self.fill, "markerfacecoloralt": "white"}
-        size = 8 if self.marker in "*1+" else 5.5
+        size = 8 if self.marker in ("*", "1", "2", "+") else 5.5
         return {"color": self.colour, "linestyle": self.line, "markersize": size} | marker | changes
 
 
