@@ -7,7 +7,7 @@ filtered again, and a filter forgets, so a move's cost does not grow with the le
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,9 +36,8 @@ MOVES = (
     "exchange",
     "transfer",
 )
-BIRTH, DEATH, SPLIT, MERGE, EXTENSION, REDUCTION, UPDATE, SWITCH, EXCHANGE, TRANSFER = np.arange(10)
+BIRTH, DEATH, SPLIT, MERGE, EXTENSION, REDUCTION, UPDATE, SWITCH, EXCHANGE, TRANSFER = range(10)
 PROPOSED, ACCEPTED = range(2)
-UNDO: Any = np.False_
 
 # The most detections that one move frees or adds at the end of a track.
 LONGEST_RUN = 8
@@ -213,7 +212,7 @@ def settle(chain: Chain, move: int, log_hastings: float, rng: np.random.Generato
             if node.link[side] != node.old_link[side]:
                 _enqueue(chain, status.edited[index])
     if not status.n_waiting:
-        close(chain, UNDO)
+        close(chain, keep=False)
         return
     ratio = log_hastings + status.beta * _refilter(chain, points[status.waiting[0]].frame)
     screen = math.copysign(max(abs(ratio) - _BENEFIT_OF_DOUBT, 0.0), ratio)
@@ -223,4 +222,4 @@ def settle(chain: Chain, move: int, log_hastings: float, rng: np.random.Generato
         accepted = rng.random() < math.exp(ratio - screen)
     status.moves[move, PROPOSED] += 1
     status.moves[move, ACCEPTED] += accepted
-    close(chain, accepted)
+    close(chain, keep=accepted)

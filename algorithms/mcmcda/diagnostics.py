@@ -9,7 +9,7 @@ import numpy as np
 from trackbench.convergence import check_convergence
 
 from .chain import ACCEPTED, MOVES, PROPOSED
-from .sampler import BURN_IN, COUNTED, Findings
+from .sampler import Findings
 from .sweep import LOG_WEIGHT, N_TRACKS
 
 if TYPE_CHECKING:
@@ -19,8 +19,7 @@ _TRACES = {LOG_WEIGHT: "log posterior", N_TRACKS: "number of tracks"}
 
 
 def summarise(found: Findings) -> dict[str, float]:
-    kept = found.traces[:, BURN_IN : BURN_IN + COUNTED]
-    traces = {name: kept[:, :, column] for column, name in _TRACES.items()}
+    traces = {name: found.traces[:, :, column] for column, name in _TRACES.items()}
     proposed, accepted = found.moves.sum(axis=0)
     return {
         "samples": found.samples,
@@ -35,10 +34,9 @@ def draw_diagnostics(found: Findings) -> Figure:
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     *trace_axes, move_axes = figure.subplots(1, 3)
     for axes, (column, name) in zip(trace_axes, _TRACES.items(), strict=True):
-        axes.axvspan(BURN_IN, BURN_IN + COUNTED, color="0.93", label="rounds that count")
         for chain, trace in enumerate(found.traces, 1):
             axes.plot(trace[:, column], linewidth=0.9, label=f"chain {chain}")
-        axes.set(xlabel="round", ylabel=name)
+        axes.set(xlabel="round, after burn-in", ylabel=name)
     trace_axes[0].legend(frameon=False)
     accepted, proposed = found.moves[:, ACCEPTED], found.moves[:, PROPOSED]
     bars = move_axes.barh(MOVES, 100 * accepted / np.maximum(proposed, 1))

@@ -9,7 +9,6 @@ drawing the old run over that of drawing the new.
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from .chain import (
     EXTENSION,
     LONGEST_RUN,
     REDUCTION,
-    UNDO,
     UPDATE,
     Chain,
     close,
@@ -36,7 +34,7 @@ from .choice import advance_filter, draw, start_filter, weigh_neighbours
 
 # The weight of stopping, against each neighbour's odds of continuing the track.
 _STOP = 0.2
-_UNKNOWN: Any = np.int64(-1)
+_UNKNOWN = -1
 
 
 @inner
@@ -47,7 +45,7 @@ def regrow(chain: Chain, anchor: int, side: int, raid: bool, rng: np.random.Gene
     serves only the search for a mode, never the rounds that count as samples.
     """
     nodes, status = chain.nodes, chain.status[0]
-    old_length, point = np.int64(0), nodes[anchor].link[side]
+    old_length, point = 0, nodes[anchor].link[side]
     while point != NONE:
         if old_length == LONGEST_RUN:
             return
@@ -63,7 +61,7 @@ def regrow(chain: Chain, anchor: int, side: int, raid: bool, rng: np.random.Gene
     for index in range(min(new_length, old_length)):
         same &= status.new_run[index] == status.old_run[index]
     if same:
-        close(chain, UNDO)
+        close(chain, keep=False)
         return
     log_back = log_forth
     if not raid:

@@ -16,9 +16,9 @@ from trackbench.association.problem import evaluate
 from trackbench.data import Detections
 from trackbench.progress import progress
 
-from .sampler import Run, schedule
+from .run import FREEZING, Run
 
-_BETAS = schedule(1.2, burn_in=3, counted=5, quench=2)
+_BETAS = np.array([0.8, 0.9, 1.0, 1.0, 1.0, 1.0, 2.0, FREEZING])
 _SAMPLES_PER_DETECTION = 30
 _SAMPLES_AT_LEAST = 1000
 
@@ -58,7 +58,7 @@ def slide(
 
         run = Run(problem, np.maximum(previous - first, NONE), rng)
         # The newest detections have not been linked yet, so they get extra turns.
-        run.favour(problem.points["frame"] >= frame - 1)
+        run.focus(problem.points["frame"] >= frame - 1)
         proposals = samples or max(_SAMPLES_PER_DETECTION * len(previous), _SAMPLES_AT_LEAST)
         run.advance(_BETAS, math.ceil(proposals / len(_BETAS)))
         best = run.tally.best

@@ -16,7 +16,6 @@ from .chain import (
     SPLIT,
     SWITCH,
     TRANSFER,
-    UNDO,
     Chain,
     close,
     connect,
@@ -51,7 +50,7 @@ def relink(chain: Chain, anchor: int, side: int, rng: np.random.Generator) -> No
     """
     nodes, weights, old = chain.nodes, chain.weights, chain.nodes[anchor].link[side]
     start_filter(chain, anchor, side)
-    count = weigh_neighbours(chain, anchor, side, np.False_)
+    count = weigh_neighbours(chain, anchor, side, only_lone=False)
     weights[count] = _SPLIT_ODDS
     total, old_weight = 0.0, 0.0
     for index in range(count + 1):
@@ -112,7 +111,7 @@ def transfer(chain: Chain, anchor: int, rng: np.random.Generator) -> None:
         chain.weights[index] = fits and host != old
         total += chain.weights[index]
     if not total:
-        close(chain, UNDO)
+        close(chain, keep=False)
         return
     host = _neighbour(chain, anchor, BACKWARD, draw(chain.weights, count, total, rng))
     connect(chain, anchor, NONE if host == NONE else nodes[host].link[FORWARD])

@@ -79,7 +79,7 @@ def run_rounds(
     for index in range(len(betas)):
         status.beta = betas[index]
         for _ in range(proposals if len(chain.nodes) else 0):
-            kind, left = np.int64(0), rng.random()
+            kind, left = 0, rng.random()
             while kind < len(mixture) - 1 and left >= mixture[kind]:
                 kind, left = kind + 1, left - mixture[kind]
             status.anchor = (status.anchor + 1) % len(anchors)

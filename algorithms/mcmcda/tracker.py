@@ -26,10 +26,10 @@ class Mcmcda(BayesianLinker):
     )
     chains: int = setting(2, "Independent chains", at_least=1, at_most=64)
     temperature: float = setting(
-        2.2, "Where annealing starts; 1 keeps the paper's constant temperature", at_least=1
+        3.0, "Heat of the search for a mode; 1 keeps the paper's constant temperature", at_least=1
     )
-    estimate: Literal["consensus", "best"] = setting(
-        "consensus", "Report the most probable links, or the most probable partition"
+    estimate: Literal["best", "consensus"] = setting(
+        "best", "Report the most probable partition, or the most probable links"
     )
 
     def track(self, observations: Observations, seed: int) -> Estimate:

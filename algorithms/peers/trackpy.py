@@ -41,7 +41,7 @@ class Trackpy(Linker):
         None, "Least distance between located spots; null follows the spots", above=0
     )
     threshold: float | None = setting(
-        None, "Least signal of a spot, in deviations of the filtered noise; null follows the model"
+        None, "Least signal, in deviations of the filtered noise; null follows the model", above=0
     )
 
     def __post_init__(self) -> None:
@@ -53,8 +53,8 @@ class Trackpy(Linker):
         require("trackpy").quiet()
         movie, imaging = observations.movie, observations.model.imaging
         with warnings.catch_warnings():
-            # It warns of every frame without spots or without tracks.
-            warnings.simplefilter("ignore", UserWarning)
+            # It warns of every frame without spots or tracks, and pandas warns of its calls.
+            warnings.filterwarnings("ignore", module="trackpy")
             if movie is None:
                 return self._link(observations)
             if isinstance(imaging, SpotImaging):
@@ -80,12 +80,10 @@ class Trackpy(Linker):
         middle = len(movie) // 2
         variance = np.median(imaging.prepare(movie[middle], middle)[1])
         light = imaging.brightness.mean * imaging.fading(middle)
-        expected = 0.9 * light * np.linalg.norm(imaging.psf.kernel()) / math.sqrt(variance)
-        threshold = self.threshold
-        if threshold is None:
-            # A line through the best thresholds on the built-in scenes of spots.
-            room = model.region.volume / (4 * math.pi * sigma**2) / typical_count(model, len(movie))
-            threshold = min(1.8 + 0.36 * expected + 0.15 * math.log(room / 100), 5.0)
+        peak = float(0.9 * light * np.linalg.norm(imaging.psf.kernel()) / math.sqrt(variance))
+        # A line through the best thresholds on the built-in scenes of spots.
+        room = model.region.volume / (4 * math.pi * sigma**2) / typical_count(model, len(movie))
+        threshold = self.threshold or min(1.8 + 0.36 * peak + 0.15 * math.log(room / 100), 5.0)
 
         rows = [np.empty((0, 3))]
         for frame in progress(range(len(movie)), "locating"):
@@ -106,9 +104,9 @@ class Trackpy(Linker):
         table = np.vstack(rows)
         noise_peaks = threshold * math.exp(-(threshold**2) / 2) / (32 * sigma**2)
         sensor = PointSensor(
-            p_detect=0.9 * float(ndtr(expected - threshold)) * (1 - imaging.brightness.blink),
+            p_detect=0.9 * float(ndtr(peak - threshold)) * (1 - imaging.brightness.blink),
             clutter_rate=noise_peaks * model.region.volume,
-            noise_sd=sigma * math.hypot(2 / max(expected, threshold, 1.0), 0.2),
+            noise_sd=sigma * math.hypot(2 / max(peak, threshold, 1.0), 0.2),
         )
         detections = Detections(frame=table[:, 0], position=table[:, 1:])
         return replace(observations, detections=detections, model=replace(model, sensor=sensor))

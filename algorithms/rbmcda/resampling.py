@@ -18,6 +18,9 @@ from trackbench.compiled import inner, jit, kernel
 
 from .samples import Step
 
+# The newest links decide this frame's weights, so they are the last to be cut.
+_NEWEST_PRIORITY = 4
+
 
 def edge_counts(problem: Problem, first: int, links: Array) -> tuple[slice, Array]:
     """The edges into the detections from `first` on, and how many samples' `links` use each."""
@@ -31,16 +34,12 @@ def clusters(problem: Problem, step: Step, largest: int) -> Array:
     earlier = problem.neighbour[span] - step.first
     degrees = np.diff(problem.start[BACKWARD, step.first : step.first + len(step.link) + 1])
     later = np.repeat(np.arange(len(step.link)), degrees)
-    # The newest links decide this frame's weights, so they are the last to be cut.
-    priority = counts * np.where(later >= step.first_new, RECENT, 1)
+    priority = counts * np.where(later >= step.first_new, _NEWEST_PRIORITY, 1)
     used = np.flatnonzero((counts > 0) & (earlier >= 0))
     used = used[np.argsort(-priority[used], kind="stable")]
     root, size = np.arange(len(step.link)), np.ones(len(step.link), np.int64)
     _join(earlier[used], later[used], root, size, largest)
     return np.unique(root, return_inverse=True)[1]
-
-
-RECENT = 4
 
 
 @inner

@@ -4,10 +4,4 @@ A partition of the detections is an array `previous`, which gives for each the d
 in its track, or `NONE`.
 """
 
-from typing import Any
-
-import numpy as np
-
-# Constants that compiled code passes on are NumPy's, since numba would compile a function anew
-# for each Python literal.
-NONE: Any = np.int64(-1)
+NONE = -1

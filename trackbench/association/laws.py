@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from trackbench.arrays import Array
@@ -12,7 +14,6 @@ from trackbench.data import Detections, Observations
 from trackbench.errors import InputError
 from trackbench.models import kalman, scales
 from trackbench.models.sensor import POSITION_SD
-from trackbench.models.speed_limit import SpeedLimited
 from trackbench.models.switching import Switching
 
 # A model that allows no miss, no death or no clutter would make one surprise fatal.
@@ -55,7 +56,9 @@ class Laws:
         self.p_detect = min(self.sensor.p_detect, _MOST_CERTAIN)
         self.survival = float(np.clip(self.model.population.survival, 1e-3, _MOST_CERTAIN))
         self.max_gap = max_gap or scales.longest_gap(self.sensor, _OPEN_GAPS)
-        self.reaches = [self._reach(gap, max_speed) for gap in range(1, self.max_gap + 1)]
+        by_model = partial(scales.reach, self.model, self.n_frames, self.unit, _REACH_SDS)
+        gaps = range(1, self.max_gap + 1)
+        self.reaches = [gap * max_speed if max_speed else by_model(gap) for gap in gaps]
         self.modes = self._modes()
         self.speed = scales.typical_speed(self.model, self.n_frames)
 
@@ -88,14 +91,6 @@ class Laws:
         points["lone"] = points["clutter"] + points["birth"] * points["end"]
         newborn = self._newborn(points, velocity / self.unit, velocity_variance / self.unit**2)
         return Problem(points, self.modes, self.gaps, newborn, *self._neighbours(detections))
-
-    def _reach(self, gap: int, max_speed: float | None) -> float:
-        if max_speed is not None:
-            return gap * max_speed
-        reach = _REACH_SDS * scales.step_sd(self.model, self.n_frames, self.unit, gap)
-        if isinstance(self.model.motion, SpeedLimited):
-            return min(reach, gap * self.model.motion.max_speed + _REACH_SDS * self.unit)
-        return reach
 
     def _modes(self) -> Array:
         modes = np.zeros(len(self.motion.modes), kalman.MODE)

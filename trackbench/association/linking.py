@@ -11,7 +11,7 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.association.points import credible_rows, points_of
 from trackbench.data import Observations
-from trackbench.models.scales import longest_gap, step_sd, typical_count
+from trackbench.models.scales import longest_gap, reach, step_sd, typical_count
 from trackbench.protocols import Reads
 from trackbench.settings import Settings, setting
 
@@ -55,9 +55,10 @@ class Linker(Settings):
         model, n_frames = observations.model, observations.n_frames
         detections, sensor = points_of(observations)
         rows, clutter_rate = credible_rows(observations)
-        step = step_sd(model, n_frames, sensor.noise_sd)
-        coordinates, max_speed = detections.position[rows], self.max_speed or _RANGE_SDS * step
+        max_speed = self.max_speed or reach(model, n_frames, sensor.noise_sd, _RANGE_SDS)
+        coordinates = detections.position[rows]
         if feature := sensor.feature:
+            step = step_sd(model, n_frames, sensor.noise_sd)
             scale = step / math.sqrt(feature.step_sd**2 + 2 * feature.noise_sd**2)
             scaled = scale * detections.columns[feature.column][rows]
             coordinates = np.column_stack([coordinates, scaled])

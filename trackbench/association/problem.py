@@ -22,7 +22,7 @@ from trackbench.compiled import inner, jit
 from trackbench.models.kalman import MEASUREMENT, copy_belief, predict, update
 
 # Where a detection's neighbours lie: in earlier frames, in later ones, or in its own.
-BACKWARD, FORWARD, BESIDE = np.arange(3)
+BACKWARD, FORWARD, BESIDE = range(3)
 
 # `birth` and `clutter` are intensities at the point. `end` is the chance that a target seen there
 # is never seen again, and `lone` = clutter + birth · end the weight of joining no track.

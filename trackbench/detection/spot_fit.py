@@ -56,11 +56,11 @@ def _fit_pair(canvas: Canvas, pair: Array, prior: Prior, rounds: int) -> float:
     for _ in range(rounds):
         for side in range(2):
             _paint(canvas, pair[1 - side], 1.0)
-            _climb(canvas, pair[side], prior, np.int64(1))
+            _climb(canvas, pair[side], prior, steps=1)
             _paint(canvas, pair[1 - side], -1.0)
-    total = _climb(canvas, pair[0], prior, np.int64(0))
+    total = _climb(canvas, pair[0], prior, steps=0)
     _paint(canvas, pair[0], 1.0)
-    total += _climb(canvas, pair[1], prior, np.int64(0))
+    total += _climb(canvas, pair[1], prior, steps=0)
     _paint(canvas, pair[0], -1.0)
     return total
 
@@ -78,15 +78,15 @@ def _halve(canvas: Canvas, spot: Array, pair: Array, turn: int) -> None:
 @inner
 def _splits(canvas: Canvas, spot: Array, pair: Array, prior: Prior, cost: float) -> bool:
     """Whether two spots, left in `pair`, beat this unpainted one by more than `cost`."""
-    single = _climb(canvas, spot, prior, np.int64(2))
+    single = _climb(canvas, spot, prior, steps=2)
     best, best_turn = -np.inf, 0
     for turn in range(_SPLIT_ANGLES):
         _halve(canvas, spot, pair, turn)
-        double = _fit_pair(canvas, pair, prior, np.int64(0))
+        double = _fit_pair(canvas, pair, prior, rounds=0)
         if double > best:
             best, best_turn = double, turn
     _halve(canvas, spot, pair, best_turn)
-    return _fit_pair(canvas, pair, prior, np.int64(6)) - single > cost + _SHAPE_ERROR * abs(single)
+    return _fit_pair(canvas, pair, prior, rounds=6) - single > cost + _SHAPE_ERROR * abs(single)
 
 
 @kernel
@@ -101,7 +101,7 @@ def fit_spots(canvas: Canvas, spots: Array, count: int, prior: Prior, threshold:
     for peak in range(count):
         for column in range(N_COLUMNS):
             spots[kept, column] = spots[peak, column]
-        if _climb(canvas, spots[kept], flat, np.int64(4)) > cost:
+        if _climb(canvas, spots[kept], flat, steps=4) > cost:
             _paint(canvas, spots[kept], 1.0)
             kept += 1
     pair = spots[len(spots) - 2 :]
@@ -116,6 +116,6 @@ def fit_spots(canvas: Canvas, spots: Array, count: int, prior: Prior, threshold:
     for index in range(kept):
         spot = spots[index]
         _paint(canvas, spot, -1.0)
-        spot[SCORE] = math.sqrt(2 * max(_climb(canvas, spot, flat, np.int64(2)), 0.0))
+        spot[SCORE] = math.sqrt(2 * max(_climb(canvas, spot, flat, steps=2), 0.0))
         _paint(canvas, spot, 1.0)
     return kept

@@ -6,6 +6,7 @@ import numpy as np
 
 from trackbench.models.model import Model
 from trackbench.models.sensor import PointSensor
+from trackbench.models.speed_limit import SpeedLimited
 from trackbench.models.switching import Switching
 
 # Ages beyond this are not followed: a speed that grows without end is not believed.
@@ -51,6 +52,14 @@ def step_sd(model: Model, n_frames: int, noise_sd: float, gap: int = 1) -> float
             spread = transition @ spread @ transition.T + noise
         widest = max(widest, (spread[0, 0] + spread[1, 1]) / 2)
     return float(np.sqrt(widest + 2 * noise_sd**2))
+
+
+def reach(model: Model, n_frames: int, noise_sd: float, deviations: float, gap: int = 1) -> float:
+    """That many deviations of a step, or less where the motion has a top speed."""
+    free = deviations * step_sd(model, n_frames, noise_sd, gap)
+    if isinstance(model.motion, SpeedLimited):
+        return min(free, gap * model.motion.max_speed + deviations * noise_sd)
+    return free
 
 
 def longest_gap(sensor: PointSensor, broken: float) -> int:

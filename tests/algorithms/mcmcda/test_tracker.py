@@ -21,7 +21,7 @@ def scores(scene, tracks):
 
 def test_it_mends_the_greedy_start_and_reports_on_its_chains():
     scene = Oh2004(p_detect=0.5, n_frames=15).build(1)
-    estimate = Mcmcda(samples=60_000).track(scene.observations, 0)
+    estimate = Mcmcda(samples=100_000, estimate="consensus").track(scene.observations, 0)
     greedy = scores(scene, Greedy().track(scene.observations, 0))["link_f1"]
     assert scores(scene, estimate.tracks)["link_f1"] > max(greedy + 0.1, 0.9)
     assert estimate.summary["r_hat"] < 1.2 and estimate.summary["effective_samples"] > 10

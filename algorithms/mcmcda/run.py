@@ -1,0 +1,94 @@
+"""One chain: where it spends its effort, and its search for a mode."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from trackbench.arrays import Array
+from trackbench.association import NONE
+from trackbench.association.problem import BACKWARD, FORWARD, Problem, edges, evaluate
+
+from .chain import start_chain
+from .sweep import MIXTURE, Tally, run_rounds
+
+# The anchors are listed as this many passes through the frames.
+PASSES = 6
+FREEZING = 4.0
+
+# Over those passes a detection is the anchor once. If its links are in doubt it gets more turns for
+# each neighbour in a frame, within limits. A track's end and its neighbours get more still, since
+# most flaws in a good partition are broken tracks.
+_TURNS_PER_NEIGHBOUR, _FEWEST_TURNS, _MOST_TURNS = 3, 6, 32
+_TURNS_NEAR_AN_END = 10
+
+# Beliefs this close, in units of the position error, have forgotten their different pasts.
+_SAME_BELIEF = 0.01
+
+
+class Run:
+    def __init__(self, problem: Problem, start: Array, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.anchors = np.arange(len(start))
+        self.doubtful = np.zeros(len(start), bool)
+        self._restart(start)
+
+    def _restart(self, previous: Array) -> None:
+        self.chain = start_chain(self.problem, previous)
+        counts = np.zeros(self.problem.start[BACKWARD, -1], np.int64)
+        self.tally = Tally(counts, previous.copy(), self.chain.nodes["score"].sum(keepdims=True))
+
+    def focus(self, doubtful: Array) -> None:
+        """Share out the turns as anchor."""
+        problem, frame = self.problem, self.problem.points["frame"]
+        crowd = np.diff(problem.start[: FORWARD + 1]).max(axis=0) / (len(problem.gaps) - 1)
+        turns = np.clip(_TURNS_PER_NEIGHBOUR * crowd, _FEWEST_TURNS, _MOST_TURNS).astype(int)
+        is_end = np.sum(self.chain.nodes["link"] == NONE, axis=1) == 1
+        is_end &= (frame != frame[:1]) & (frame != frame[-1:])
+        (earlier, later), is_near = edges(problem), is_end.copy()
+        is_near[earlier[is_end[later]]] = is_near[later[is_end[earlier]]] = True
+        turns = 1 + doubtful * turns + _TURNS_NEAR_AN_END * (is_near + 2 * is_end)
+        points = np.arange(len(turns))
+        shares = [(turns + (points + done) % PASSES) // PASSES for done in range(PASSES)]
+        self.anchors = np.concatenate([np.repeat(points, share) for share in shares])
+        self.chain.status["anchor"] = self.rng.integers(len(self.anchors) + 1)
+
+    def advance(self, betas: Array, proposals: int) -> Array:
+        """Run a round at each inverse temperature. Returns the log weight and tracks after each."""
+        traces, mixture, rng = np.zeros((len(betas), 2)), np.array(MIXTURE), self.rng
+        run_rounds(self.chain, self.tally, self.anchors, mixture, betas, proposals, traces, rng)
+        return traces
+
+    def reheat(self, temperature: float, proposals: int) -> None:
+        """Melt and freeze the partition, and keep the parts that came out better.
+
+        One slow cooling leaves flaws somewhere in a large scene. Many quick ones, of which each
+        tangle keeps its best, leave far fewer.
+        """
+        before = self.partition
+        self.advance(np.append(np.linspace(1 / temperature, 1, PASSES - 1), FREEZING), proposals)
+        after = self.partition
+        changed = np.flatnonzero(after != before)
+        touched = np.concatenate([changed, before[changed], after[changed]])
+        self.doubtful[touched[touched != NONE]] = True
+        self._restart(better_parts(self.problem, before, after))
+
+    @property
+    def partition(self) -> Array:
+        return np.array(self.chain.nodes["link"][:, BACKWARD])
+
+
+def better_parts(problem: Problem, one: Array, other: Array) -> Array:
+    """A partition as probable as either: the better of the two in each tangle where they differ."""
+    count = len(one)
+    if np.array_equal(one, other):
+        return one
+    beliefs, scores = evaluate(problem, one)
+    other_beliefs, other_scores = evaluate(problem, other)
+    forgotten = np.abs(beliefs - other_beliefs).reshape(count, -1).max(axis=1) < _SAME_BELIEF
+    tied = np.flatnonzero((one != other) | ~forgotten[one])
+    earlier, later = np.concatenate([one[tied], other[tied]]), np.tile(tied, 2)
+    links = (earlier[earlier != NONE], later[earlier != NONE])
+    tangle = connected_components(coo_array((np.ones(len(links[0])), links), (count, count)))[1]
+    return np.where(np.bincount(tangle, other_scores - scores)[tangle] > 0, other, one)
