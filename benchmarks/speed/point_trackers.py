@@ -1,0 +1,45 @@
+"""The time of MCMCDA and RBMCDA beside their peers', and RBMCDA's as the problem grows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from benchmarks.point_scenes import OH2004, SEEDS, timed, tuned_peers
+from benchmarks.rows import Row, main
+from trackbench.algorithms.mcmcda.tracker import Mcmcda
+from trackbench.algorithms.rbmcda.tracker import Rbmcda
+from trackbench.scenarios.gress2012 import Gress2012
+
+TIMED_SEEDS = SEEDS[:3]
+
+
+def _seconds(tracker: Any, scenario: Any) -> float:
+    # A small scene first, to compile and import.
+    timed(tracker, Gress2012(n_targets=5, n_frames=4).build(0))
+    return sum(timed(tracker, scenario.build(seed))[1] for seed in TIMED_SEEDS) / len(TIMED_SEEDS)
+
+
+def measure() -> list[Row]:
+    rows = []
+    for case in ("100 targets", "100 false alarms"):
+        ours = _seconds(Mcmcda(), OH2004[case])
+        theirs = _seconds(tuned_peers(case)["stonesoup_gnn"], OH2004[case])
+        rows.append(Row(f"oh2004, {case}: mcmcda (s)", ours))
+        rows.append(Row(f"oh2004, {case}: mcmcda over stonesoup_gnn", ours / theirs, at_most=1))
+    ours = _seconds(Rbmcda(), Gress2012())
+    theirs = _seconds(tuned_peers("gress2012")["laptrack"], Gress2012())
+    longer = _seconds(Rbmcda(), Gress2012(n_frames=500))
+    wider = _seconds(Rbmcda(), Gress2012(n_targets=1000, clutter_rate=50, side=300 * 10**0.5))
+    thorough = _seconds(Rbmcda(samples=1000), Gress2012(n_targets=200))
+    return [
+        *rows,
+        Row("gress2012, 100 targets: rbmcda (s)", ours),
+        Row("gress2012, 100 targets: rbmcda over laptrack", ours / theirs, at_most=1),
+        Row("gress2012: rbmcda's time for ten times the frames", longer / ours, at_most=13),
+        Row("gress2012: rbmcda's time for ten times the targets", wider / ours, at_most=13),
+        Row("gress2012, 200 targets, 1000 samples: rbmcda (s)", thorough, at_most=30),
+    ]
+
+
+if __name__ == "__main__":
+    main(measure)
