@@ -19,7 +19,8 @@ from .chain import CANDIDATE, KNOWN, Chain, Posterior, attempt, empty_chain, pla
 from .potentials import pose_at
 from .prior import add_log_density, draw_add, draw_stay, scatter, stay_log_density
 
-# An update's size, in strides, is log-uniform between these.
+# An update's size, in strides, is log-uniform between these. For a very bright spot the range
+# goes on up to the spread of its prior, which short steps would never cross.
 SHORTEST, LONGEST = 0.5, 4.0
 
 # The share of updates that draw from the motion model, and so can reach a far mode.
@@ -143,7 +144,10 @@ def update(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Prop
         return Proposal(slot, True, pose, back - forth)
     if known.stepping.oriented and rng.random() < SWINGS:
         return Proposal(slot, True, _swing(current, posterior.stride[slot, 0], rng), 0.0)
-    scale = SHORTEST * math.exp(rng.random() * math.log(LONGEST / SHORTEST))
+    new = slot - len(known.spread)
+    spread = known.spread[slot, 0] if new < 0 else posterior.candidates.spread[new, 0]
+    longest = max(LONGEST, spread / posterior.stride[slot, 0])
+    scale = SHORTEST * math.exp(rng.random() * math.log(longest / SHORTEST))
     return Proposal(slot, True, scatter(current, pose_at(posterior.stride, slot), scale, rng), 0.0)
 
 

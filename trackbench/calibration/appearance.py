@@ -60,7 +60,9 @@ def learn_imaging(
     """The look of bodies about `length` pixels long, from their `poses` in each training frame."""
     half = int(np.ceil(0.75 * length / backdrop.reduction))
     views = zip(map(backdrop.contrast, frames), poses, strict=True)
-    seen = np.concatenate([_warp(backdrop, image, here, half) for image, here in views])
+    seen = np.concatenate(
+        [_warp(backdrop, np.nan_to_num(image), here, half) for image, here in views]
+    )
     noise = _warp(backdrop, backdrop.scale, np.concatenate(poses), half)
     template, scale = fit_student(seen, least_scale=float(np.median(noise)))
 

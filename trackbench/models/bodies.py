@@ -41,9 +41,9 @@ class Backdrop:
     scale: Array
 
     def contrast(self, image: Array) -> Array:
-        """The reduced frame less the background. A missing pixel counts as background."""
+        """The reduced frame less the background. A missing pixel is NaN."""
         contrast = reduce_frame(image, self.reduction) - self.level
-        contrast[~np.isfinite(contrast)] = 0
+        contrast[np.isinf(contrast)] = np.nan
         return np.asarray(contrast, np.float32)
 
     def to_full(self, reduced: Array) -> Array:

@@ -86,7 +86,10 @@ def _inside(table: Array, x: float, y: float) -> bool:
 
 @kernel
 def body_log_ratio(frame: BodyFrame, pose: Pose) -> float:
-    """log P(pixels | a body at `pose`) − log P(pixels | background). Cells outside say nothing."""
+    """log P(pixels | a body at `pose`) − log P(pixels | background).
+
+    Cells outside the frame or on missing pixels say nothing.
+    """
     left, top, cos, sin = _corner(frame, pose)
     pixels, cells = frame.pixels, frame.cells
     total = 0.0
@@ -96,8 +99,9 @@ def body_log_ratio(frame: BodyFrame, pose: Pose) -> float:
             x, y = left + cos * column - sin * row, top + sin * column + cos * row
             if _inside(pixels, x, y):
                 seen, misfit = _look(pixels, x, y)
-                as_background *= misfit
-                as_body *= _misfit(cells, row, column, seen)
+                if not math.isnan(seen):
+                    as_background *= misfit
+                    as_body *= _misfit(cells, row, column, seen)
         total += math.log(as_background / as_body)
     return frame.temper * POWER * total
 
@@ -144,7 +148,7 @@ def body_overlap(frame: BodyFrame, one: Pose, other: Pose) -> tuple[float, float
                 worse = max(
                     _misfit(frame.cells, row, column, seen), _misfit(frame.cells, i, j, seen)
                 )
-                gain *= max(misfit / worse, 1.0)
+                gain *= misfit / worse if misfit > worse else 1.0
         if gain > 1:
             twice += math.log(gain)
     return area * frame.reduction**2, frame.temper * POWER * twice

@@ -98,6 +98,21 @@ def test_counts_ants_that_enter_and_leave():
     assert np.mean(np.bincount(tracks.frame) == counts) > 0.95
 
 
+def test_ants_outlast_a_missing_frame():
+    observations = AntsNest(n_frames=6).build(0).observations
+    frames = observations.movie.to_array().astype(np.float32)
+    frames[3] = np.nan
+    model = replace(observations.model, population=Population(survival=0.99))
+    tracks = MrfMcmc().track(replace(observations, model=model, movie=Movie.from_array(frames)), 0)
+    assert np.bincount(tracks.track_id).tolist() == [6] * 5
+
+
+def test_very_bright_spots_are_not_lost():
+    scene = Crossing(n_frames=8, snr_db=35).build(0)
+    tracks = MrfMcmc().track(scene.observations, 0)
+    assert score_tracks(scene.truth, tracks, scene.scoring)["ospa"] < 0.5
+
+
 def test_patches_are_refused_by_name():
     with pytest.raises(InputError, match="mb_tbd"):
         MrfMcmc().track(Vo2009(n_frames=2).build(0).observations, 0)
