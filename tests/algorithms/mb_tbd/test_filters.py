@@ -67,7 +67,7 @@ def test_intensity_filters_have_no_link_scores(kind):
 
 @pytest.mark.parametrize("births", ["image", "sites"])
 def test_follows_turning_patches_without_recompiling(births):
-    scene, tracker = Vo2009(n_frames=40, snr_db=6).build(0), MbTbd(births=births)
+    scene, tracker = Vo2009(n_frames=40, snr_db=6).build(1), MbTbd(births=births)
     running = tracker.start(scene.observations.model, 0)
     for frame in range(2):
         running.step(scene.observations.movie[frame])

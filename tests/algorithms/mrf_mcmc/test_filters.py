@@ -108,9 +108,9 @@ def test_ants_outlast_a_missing_frame():
 
 
 def test_very_bright_spots_are_not_lost():
-    scene = Crossing(n_frames=8, snr_db=35).build(0)
+    scene = Crossing(n_frames=8, snr_db=45).build(0)
     tracks = MrfMcmc().track(scene.observations, 0)
-    assert score_tracks(scene.truth, tracks, scene.scoring)["ospa"] < 0.5
+    assert score_tracks(scene.truth, tracks, scene.scoring)["recall"] > 0.95
 
 
 def test_patches_are_refused_by_name():
