@@ -43,7 +43,8 @@ class FixedValues(Settings):
                 nearest = difflib.get_close_matches(str(name), names, 1)
                 hint = f" (did you mean {nearest[0]}?)" if nearest else ""
                 raise InputError(
-                    f"calibration.{name} is not a value of {cls.source}{hint}: use {', '.join(names)}"
+                    f"calibration.{name} is not a value of {cls.source}{hint}: "
+                    f"use {', '.join(names)}"
                 )
         try:
             return cls(**values)

@@ -20,7 +20,7 @@ FRAME_MS = 120
 
 def display_range(images: Array) -> tuple[float, float]:
     """Black and white points that keep the few pixels of sparse spots from being cut off."""
-    finite = images[np.isfinite(images)]
+    finite = images[np.isfinite(images)].astype(float)
     low, high = np.quantile(finite, [0.001, 0.9995]) if finite.size else (0.0, 1.0)
     return float(low), float(high if high > low else max(finite.max(), low + 1e-9))
 
@@ -33,7 +33,9 @@ def _palette() -> bytes:
 def overlay_frames(movie: Movie, tracks: Tracks, radius: float) -> list[Image.Image]:
     """The first frames, each target ringed at `radius` pixels, with the tail of its track."""
     count = min(len(movie), MOST_FRAMES)
-    low, high = display_range(np.stack([movie[frame] for frame in (0, count // 2, count - 1)]))
+    # The contrast follows bleaching, but not each frame's brightest spot.
+    marks = np.unique(np.linspace(0, count - 1, 4).astype(int)).tolist()
+    ranges = np.array([display_range(movie[frame]) for frame in marks]).T
     side = max(movie.shape)
     zoom = -(-SIDE // side) if side <= 2 * SIDE else 2 * SIDE / side
     size = (round(movie.shape[1] * zoom), max(round(movie.shape[0] * zoom), 1))
@@ -43,6 +45,7 @@ def overlay_frames(movie: Movie, tracks: Tracks, radius: float) -> list[Image.Im
     earlier, later = tracks.links()
     pictures = []
     for frame in progress(range(count), "Drawing the overlay"):
+        low, high = (np.interp(frame, marks, ends) for ends in ranges)
         shade = np.nan_to_num((movie[frame].astype(np.float32) - low) / (high - low))
         grey = Image.fromarray(np.round(np.clip(shade, 0, 1) * WHITE).astype(np.uint8))
         picture = grey.resize(size, Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.BOX)
@@ -51,7 +54,7 @@ def overlay_frames(movie: Movie, tracks: Tracks, radius: float) -> list[Image.Im
         recent = (tracks.frame[later] <= frame) & (tracks.frame[later] > frame - TAIL)
         recent &= np.isin(tracks.track_id[later], tracks.track_id[now])
         for start, end in zip(earlier[recent], later[recent], strict=True):
-            pen.line([*places[start], *places[end]], int(colours[end]), 1 + (zoom >= 4))
+            pen.line([*places[start], *places[end]], int(colours[end]))
         for row in now:
             box = [*(places[row] - radius * zoom), *(places[row] + radius * zoom)]
             pen.ellipse(box, outline=int(colours[row]), width=1 + (zoom >= 3))
