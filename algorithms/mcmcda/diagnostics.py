@@ -37,7 +37,8 @@ def draw_diagnostics(found: Findings) -> Figure:
         for chain, trace in enumerate(found.traces, 1):
             axes.plot(trace[:, column], linewidth=0.9, label=f"chain {chain}")
         axes.set(xlabel="round, after burn-in", ylabel=name)
-    trace_axes[0].legend(frameon=False)
+    trace_axes[0].legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+    trace_axes[1].locator_params(axis="y", integer=True)
     accepted, proposed = found.moves[:, ACCEPTED], found.moves[:, PROPOSED]
     bars = move_axes.barh(MOVES, 100 * accepted / np.maximum(proposed, 1))
     move_axes.bar_label(bars, [f"{a:,} of {p:,}" for p, a in found.moves], padding=3, fontsize=8)

@@ -11,6 +11,12 @@ studies:
       100 samples: algo=rbmcda algo.sampler=plain algo.samples=100
       1,000 samples: algo=rbmcda algo.sampler=plain algo.samples=1000
     metrics: [link_precision, link_recall, runtime_s]
+    notes:
+      - The paper does not say which sample it scores. We score the most probable.
+      - The paper's recall rises with the samples, and ours hardly does. These samples never meet, and each makes hundreds of independent mistakes, so the best of many is little better than any one. We could not reproduce the rise from the text, and fall behind the paper's recall at 100 and 1,000 samples for 50 and 100 targets.
+      - Recall lies under precision, as in the paper. A new target is often drawn as clutter, since nothing later is consulted.
+      - With 200 targets we are above the paper. Its field was probably more crowded than the one chosen here.
+      - The paper's seconds are those of Java on a 2.2 GHz Opteron, summing the prior anew for every detection. Here it is one table.
     paper:
       - {tracker: 10 samples, scenario.n_targets: 50, link_precision: 0.950, link_recall: 0.824, runtime_s: 21.1}
       - {tracker: 10 samples, scenario.n_targets: 100, link_precision: 0.919, link_recall: 0.855, runtime_s: 89.8}

@@ -14,6 +14,9 @@ studies:
       greedy: algo=greedy algo.max_speed=130 algo.max_gap=1
       mht: algo=mht algo.max_speed=130 algo.max_gap=1
     metrics: [nca, icar, n_tracks, runtime_s]
+    notes:
+      - In the paper MCMCDA and greedy hold up as tracks are added, and are much faster than MHT, which deteriorates. The times agree. Our MHT does not deteriorate, since it loses nothing to a cap on hypotheses, and it stays level with `mcmcda`.
+      - Greedy, and MCMCDA with the paper's 10,000 samples, fall well behind with 100 tracks. That is ten proposals a detection, too few to mend the greedy start. The paper's speeds, which set how many rivals a link has, are not known.
   - title: False alarms (figure 3)
     sweep: scenario=oh2004 scenario.clutter_rate=1,10,20,30,40,50,60,70,80,90,100 seed=range(100,105)
     trackers:
@@ -22,6 +25,10 @@ studies:
       greedy: algo=greedy algo.max_speed=130 algo.max_gap=1
       mht: algo=mht algo.max_speed=130 algo.max_gap=1
     metrics: [nca, icar, n_tracks]
+    notes:
+      - As in the paper, MCMCDA is best in heavy clutter. With 10,000 samples it has not converged and misses tracks, which the default finds.
+      - The paper's greedy has a higher NCA than its MCMCDA, and reports spurious tracks. Its threshold is not given. Ours asks for even odds against clutter, so it finds fewer tracks, both true and false.
+      - The paper's MHT makes no correct link from 80 false alarms up. Ours still does, but loses tracks that need more than its five frames to outweigh the clutter.
   - title: Detection probability (figure 4)
     sweep: scenario=oh2004 scenario.n_frames=15 scenario.p_detect=0.3,0.4,0.5,0.6,0.7,0.8,0.9 seed=range(100,105)
     trackers:
@@ -31,12 +38,18 @@ studies:
       greedy: algo=greedy algo.max_speed=130 algo.max_gap=5
       mht: algo=mht algo.max_speed=130 algo.max_gap=5
     metrics: [nca, icar, n_tracks]
+    notes:
+      - In the paper MCMCDA leads at low detection rates and MHT at high ones. Here the two are close throughout, since they maximise the same posterior and ten targets are few enough for both. Greedy is behind, because it takes the first neighbour it meets rather than wait for a better.
   - title: Online (table I)
     sweep: scenario=oh2004_online scenario.n_targets=100,200,300 seed=range(100,105)
     trackers:
       1,000 samples: algo=mcmcda_online algo.samples=1000 algo.max_speed=230 algo.max_gap=3
       5,000 samples: algo=mcmcda_online algo.samples=5000 algo.max_speed=230 algo.max_gap=3
     metrics: [nca, icar, runtime_s]
+    notes:
+      - The paper averages its scores over the windows, and these are of the finished tracks. `python -m benchmarks.accuracy.oh2004_online` gives both.
+      - Our scores are better than the paper's. With the speeds and lifetimes chosen here, targets are few and far apart, and a pair of false alarms is less probable as a track than as clutter. The paper gives neither its birth rate nor its prior for a first velocity, which decide that.
+      - The paper's seconds are its time for a frame, on a 2.6 GHz processor, times 1,000 frames.
     paper:
       - {tracker: "1,000 samples", scenario.n_targets: 100, nca: 0.95, icar: 0.19, runtime_s: 60}
       - {tracker: "1,000 samples", scenario.n_targets: 200, nca: 0.94, icar: 0.06, runtime_s: 90}
