@@ -101,7 +101,7 @@ def recommendation_figure(
             axes.imshow(movie[frame], "gray", vmin=low, vmax=high)
             axes.set(title=f"{name}, {which} frame of the part", xticks=[], yticks=[])
     axes, places = scores.add_subplot(), np.arange(len(ranking))
-    colours = np.where(ranking["rank"] == 1, RED, BLUE)
+    colours = [RED if rank == 1 else BLUE for rank in ranking["rank"]]
     axes.hlines(places, ranking["low"], ranking["high"], colors=colours)
     axes.scatter(ranking["mean"], places, c=colours)
     axes.set_yticks(places, [as_text(name) for name in ranking["tracker"]])
