@@ -1,7 +1,7 @@
 title: Khan, Balch and Dellaert (2005)
 summary: >-
   Failures and position error of the MCMC, joint and independent particle filters on ants that
-  touch. About 10 CPU-minutes a seed.
+  touch. About 14 CPU-minutes a seed.
 studies:
   - title: Twenty ants in a closed arena, 10,400 frames (table I)
     sweep: scenario=ants algo.samples=200,1000,2000 seed=range(100,103)
@@ -21,6 +21,23 @@ studies:
       - {tracker: "MCMC, hard exclusion", algo.samples: 200, failures: 47, target_error: 2.67}
       - {tracker: "MCMC, hard exclusion", algo.samples: 1000, failures: 29, target_error: 2.12}
       - {tracker: "MCMC, hard exclusion", algo.samples: 2000, failures: 26, target_error: 2.08}
+    notes:
+      - >-
+        Samples are totals over all ants: 2,000 is the paper's 100 a target for the independent
+        filters. Hard exclusion is the paper's γ = 5000; plain MCMC is our default soft penalty.
+      - >-
+        The independent filters fail three to four times as often as in the paper. Our ants seek
+        company and differ in darkness, both of which invite a filter to jump to its neighbour.
+      - >-
+        With hard exclusion and 1,000 samples or more, MCMC is near the paper's figures. The soft
+        penalty does better, since our ants' outlines overlap a little when they touch, and hard
+        exclusion then forbids the true poses.
+      - >-
+        At 200 samples MCMC fails more often than in the paper. Ten moves an ant are too few to
+        follow one that darts sideways at up to three times the motion model's spread.
+      - >-
+        The joint filter gains even less from more samples than in the paper. It fails about every
+        16 frames, as soon after each reset as the first of its twenty ants drifts 50 px away.
   - title: Ants that enter and leave a nest, 10,000 frames (table II)
     sweep: scenario=ants_nest algo.samples=500,750,1000 seed=range(100,103)
     trackers:
@@ -34,3 +51,20 @@ studies:
       - {tracker: MCMC, algo.samples: 500, failures: 35, position_failures: 6, number_failures: 29}
       - {tracker: MCMC, algo.samples: 750, failures: 31, position_failures: 7, number_failures: 24}
       - {tracker: MCMC, algo.samples: 1000, failures: 21, position_failures: 2, number_failures: 19}
+    notes:
+      - >-
+        The joint filter's total is near the paper's, but its failures are mostly of position where
+        the paper's are mostly of number. Ours come at a pace that suggests drift, as in table I, and
+        each reset also clears a wrong count before it has lasted a second.
+      - >-
+        MCMC has fewer number failures than in the paper. Our ants fade in or out within four frames,
+        over a plain grey hole, which leaves little doubt about the count.
+notes:
+  - >-
+    The paper's videos are not available, so the ants are simulated, by rules that differ from the
+    trackers' motion model. Compare the order of the trackers more than the counts. The reasons
+    given for each disagreement are the likely ones, and were not tested one by one.
+  - >-
+    Frame size, lengths, motion variances, the 50 px limit, the burn-in and the ten carried samples
+    are the paper's. The proposals and the template's likelihood are ours: see the page of mrf_mcmc.
+  - The paper has one run of each, and its ± is a spread over time. Our intervals are over seeds.
