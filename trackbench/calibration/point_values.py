@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal
 
-from trackbench.errors import InputError
+from trackbench.calibration.values import FixedValues
 from trackbench.models.model import Model
 from trackbench.models.motion import ConstantVelocity, Diffusion, LinearMotion
 from trackbench.models.scales import step_sd, typical_speed
-from trackbench.settings import Settings, setting
+from trackbench.settings import setting
 
 
 @dataclass(frozen=True)
-class PointCalibration(Settings):
+class PointCalibration(FixedValues):
     """What a user may fix, in the table's units and frames. None is estimated."""
+
+    source: ClassVar[str] = "a table"
 
     motion: Literal["diffusion", "directed"] | None = setting(None, "How targets move")
     step_sd: float | None = setting(None, "Random step on each axis", at_least=0)
@@ -28,19 +28,6 @@ class PointCalibration(Settings):
     p_detect: float | None = setting(None, "Chance that a target is detected", above=0, at_most=1)
     clutter_rate: float | None = setting(None, "False detections a frame", at_least=0)
     survival: float | None = setting(None, "Chance to live to the next frame", above=0, at_most=1)
-
-    @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in values:
-            if name not in names:
-                raise InputError(
-                    f"calibration.{name} is not a value of a table: use {', '.join(names)}"
-                )
-        try:
-            return cls(**values)
-        except InputError as error:
-            raise InputError(f"calibration.{error}") from None
 
     def known(self) -> dict[str, Any]:
         """The numbers that are fixed."""
