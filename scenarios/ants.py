@@ -13,9 +13,9 @@ from trackbench.data import Observations, Scene, Scoring, Tracks
 from trackbench.models.bodies import BodyMotion
 from trackbench.models.model import Model, Region
 from trackbench.models.population import Population
-from trackbench.models.simulation import scene_streams
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import scene_streams
 
 if TYPE_CHECKING:
     from .ant_behaviour import Arena

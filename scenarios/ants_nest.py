@@ -7,9 +7,9 @@ from typing import ClassVar
 from trackbench.data import Scene
 from trackbench.models.bodies import BodyMotion, DoorPopulation
 from trackbench.models.population import BirthSite
-from trackbench.models.simulation import scene_streams
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import scene_streams
 
 from .ants import HEIGHT, WIDTH, colony_scene
 

@@ -11,10 +11,10 @@ from trackbench.data import Observations, Scene, Tracks
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity
 from trackbench.models.population import BirthSite, Population
-from trackbench.models.simulation import film_spots, scene_streams, with_brightness
 from trackbench.models.spots import Brightness, Psf, SpotImaging, brightness_at_snr
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import film_spots, scene_streams, with_brightness
 
 SHAPE = (128, 128)
 REGION = Region.of_image(SHAPE)

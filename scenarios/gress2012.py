@@ -9,13 +9,13 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.data import Scene, Scoring, Tracks
 from trackbench.models.model import Model, Region
-from trackbench.models.point_scenes import observe_points
 from trackbench.models.population import Population
 from trackbench.models.sensor import Feature, PointSensor
-from trackbench.models.simulation import scene_streams
 from trackbench.models.switching import Extrapolation, Switching
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.points import observe_points
+from trackbench.simulation.targets import scene_streams
 
 # Table 1.
 MOTION = Switching(

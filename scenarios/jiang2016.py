@@ -8,10 +8,10 @@ from trackbench.data import Observations, Scene
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity
 from trackbench.models.population import BirthSite, Population
-from trackbench.models.simulation import film_spots, sample_tracks, scene_streams, with_brightness
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import film_spots, sample_tracks, scene_streams, with_brightness
 
 SHAPE = (168, 184)
 PAPER_SNR_DB = 13.6

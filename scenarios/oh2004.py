@@ -8,13 +8,13 @@ import numpy as np
 from trackbench.data import Scene, Scoring, Tracks
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity
-from trackbench.models.point_scenes import observe_points
 from trackbench.models.population import Population
 from trackbench.models.sensor import PointSensor
-from trackbench.models.simulation import scene_streams
 from trackbench.models.speed_limit import SpeedLimited
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.points import observe_points
+from trackbench.simulation.targets import scene_streams
 
 SIDE = 1000.0
 REGION = Region((0.0, 0.0), (SIDE, SIDE))

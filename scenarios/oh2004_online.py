@@ -7,13 +7,13 @@ import numpy as np
 
 from trackbench.data import Scene, Tracks
 from trackbench.models.model import Model, Region
-from trackbench.models.point_scenes import observe_points
 from trackbench.models.population import Population
 from trackbench.models.sensor import PointSensor
-from trackbench.models.simulation import scene_streams
 from trackbench.models.speed_limit import SpeedLimited
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.points import observe_points
+from trackbench.simulation.targets import scene_streams
 
 from .oh2004 import FREE_MOTION, NOISE_SD, SCORING
 

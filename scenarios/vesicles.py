@@ -12,10 +12,10 @@ from trackbench.data import Movie, Observations, Scene
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity, Diffusion, LinearMotion, Motion
 from trackbench.models.population import Population
-from trackbench.models.simulation import sample_tracks, scene_streams
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import sample_tracks, scene_streams
 
 FWHM = 2.4
 # The Airy pattern (2 J1(v) / v)² falls to a half at this v.

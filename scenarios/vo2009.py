@@ -11,10 +11,10 @@ from trackbench.data import Movie, Observations, Scene, Scoring, Tracks
 from trackbench.models.model import Model, Region
 from trackbench.models.patches import PatchImaging
 from trackbench.models.population import BirthSite, Population
-from trackbench.models.simulation import scene_streams
 from trackbench.models.turning import ConstantTurn
 from trackbench.protocols import Content
 from trackbench.settings import Settings, setting
+from trackbench.simulation.targets import scene_streams
 
 METRES_PER_PIXEL = 8.0
 SHAPE = (500, 500)

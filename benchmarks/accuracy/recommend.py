@@ -18,7 +18,7 @@ from trackbench.cli.recommend import usual_trackers
 from trackbench.data import Scene
 from trackbench.errors import InputWarning
 from trackbench.progress import progress, showing_progress
-from trackbench.report.recommendation import rank_runs
+from trackbench.recommend import rank_runs
 from trackbench.report.statistics import paired_differences
 from trackbench.scenarios.crossing import Crossing
 from trackbench.scenarios.jiang2016 import Jiang2016

@@ -10,9 +10,9 @@ from trackbench.errors import InputError, InputWarning
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity, Diffusion
 from trackbench.models.population import Population
-from trackbench.models.simulation import film_spots, sample_tracks, with_brightness
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 from trackbench.scenarios.vesicles import Vesicles
+from trackbench.simulation.targets import film_spots, sample_tracks, with_brightness
 
 SIDE, N_FRAMES = 96, 40
 PHOTONS = SpotImaging(Psf(1.0, window=5), Brightness(400, 30, 15, 0.87), 0.0, 0.0)

@@ -13,9 +13,9 @@ from trackbench.arrays import Array
 from trackbench.calibration.assemble import CalibratedModel
 from trackbench.data import Movie, Observations, Scene, Tracks
 from trackbench.models.model import Model, Region
-from trackbench.models.simulation import sample_tracks, scene_streams, with_brightness
 from trackbench.models.spots import SpotImaging
 from trackbench.protocols import Content
+from trackbench.simulation.targets import sample_tracks, scene_streams, with_brightness
 
 # A look-alike is cut down to about this many spots over all its frames, which bounds a run's time.
 MOST_POINTS = 700

@@ -72,7 +72,7 @@ def main(argv: list[str]) -> int:
         print(f"{arguments.movies} simulated movies, each tracked by {', '.join(names)}")
         return 0
 
-    from trackbench.report.recommendation import recommend
+    from trackbench.recommend import recommend
 
     kept = [text for text in arguments.overrides if text.lstrip("+").startswith("scenario.")]
     kept += [f"--config-dir={folder}" for folder in arguments.config_dir]

@@ -12,10 +12,10 @@ from trackbench.models.model import Model, Region
 from trackbench.models.motion import ConstantVelocity, Diffusion
 from trackbench.models.patches import PatchImaging
 from trackbench.models.population import Population
-from trackbench.models.simulation import film_spots, sample_tracks, with_brightness
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 from trackbench.scenarios.crossing import Crossing
 from trackbench.scenarios.vo2009 import Vo2009
+from trackbench.simulation.targets import film_spots, sample_tracks, with_brightness
 
 SHAPE = (64, 64)
 FEW = {"max_particles": 500, "min_particles": 200}

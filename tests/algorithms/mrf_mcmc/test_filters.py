@@ -13,13 +13,13 @@ from trackbench.metrics import score_tracks
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import Diffusion
 from trackbench.models.population import Population
-from trackbench.models.simulation import film_spots
 from trackbench.models.spots import Brightness, Psf, SpotImaging
 from trackbench.runs.resets import track_with_resets
 from trackbench.scenarios.ants import Ants
 from trackbench.scenarios.ants_nest import AntsNest
 from trackbench.scenarios.crossing import Crossing
 from trackbench.scenarios.vo2009 import Vo2009
+from trackbench.simulation.targets import film_spots
 
 SHAPE = (32, 32)
 SPOTS = SpotImaging(Psf(), Brightness(mean=50.0, sd=15.0, step_sd=0.5))

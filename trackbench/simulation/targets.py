@@ -1,4 +1,4 @@
-"""Drawing scenes from a model."""
+"""Drawing tracks from a model, and filming them as spots."""
 
 from __future__ import annotations
 

@@ -1,0 +1,56 @@
+"""Imports run one way: down the table of docs/architecture.md."""
+
+from pathlib import Path
+
+import pytest
+
+from trackbench.fingerprint import imported_names, source_file
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "__main__",
+    "cli",
+    "recommend",
+    "api contract",
+    "report",
+    "runs",
+    "algorithms scenarios conf",
+    "analysis",
+    "calibration",
+    "association detection online",
+    "io metrics simulation",
+    "protocols",
+    "data",
+    "models",
+    "assignment batched compiled convergence progress settings",
+    "arrays cache errors fingerprint",
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+PLUG_INS = {"algorithms", "scenarios"}
+
+
+def imports_of(part):
+    """The other top-level parts of the package that `part` imports."""
+    folder = ROOT if (ROOT / part).is_dir() else ROOT / "trackbench"
+    for path in [*folder.glob(f"{part}.py"), *folder.glob(f"{part}/**/*.py")]:
+        words = path.relative_to(folder).with_suffix("").parts
+        module = ".".join(["trackbench", *words]).removesuffix(".__init__")
+        for name in filter(source_file, imported_names(module, path)):
+            if (other := name.split(".")[1]) != part:
+                yield other, path.name
+
+
+def test_every_part_has_a_layer():
+    parts = {path.stem for path in ROOT.glob("trackbench/*.py")} - {"__init__"}
+    parts |= {path.parent.name for path in ROOT.glob("trackbench/*/__init__.py")}
+    assert parts | PLUG_INS | {"conf"} == set(DEPTH)
+
+
+@pytest.mark.parametrize("part", DEPTH)
+def test_imports_run_downwards_and_never_into_a_plug_in(part):
+    wrong = {
+        (other, file)
+        for other, file in imports_of(part)
+        if DEPTH[other] <= DEPTH[part] or other in PLUG_INS
+    }
+    assert not wrong

@@ -1,0 +1,1 @@
+"""Drawing scenes from a model."""
