@@ -16,7 +16,7 @@ from trackbench.detection import Detector
 from trackbench.errors import InputError
 from trackbench.models.scales import typical_count, typical_speed
 from trackbench.models.sensor import PointSensor
-from trackbench.models.spots import SpotImaging
+from trackbench.models.spots import SpotImaging, noise_peaks_over
 from trackbench.progress import progress
 from trackbench.protocols import Reads
 from trackbench.settings import setting
@@ -102,10 +102,9 @@ class Trackpy(Linker):
                 found = spots[spots["signal"] > threshold * noise_sd][["x", "y"]].to_numpy()
                 rows.append(np.column_stack([np.full(len(found), frame), found - diameter]))
         table = np.vstack(rows)
-        noise_peaks = threshold * math.exp(-(threshold**2) / 2) / (32 * sigma**2)
         sensor = PointSensor(
             p_detect=0.9 * float(ndtr(peak - threshold)) * (1 - imaging.brightness.blink),
-            clutter_rate=noise_peaks * model.region.volume,
+            clutter_rate=noise_peaks_over(threshold, sigma) * model.region.volume,
             noise_sd=sigma * math.hypot(2 / max(peak, threshold, 1.0), 0.2),
         )
         detections = Detections(frame=table[:, 0], position=table[:, 1:])

@@ -7,7 +7,6 @@ which spots overlap. Windows lie `CONTEXT` frames apart, so no draw depends on a
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,11 +14,11 @@ import numpy as np
 from trackbench.arrays import Array
 from trackbench.compiled import inner, kernel
 
-from .chain import Chain, Move, accept
+from .chain import Chain, Move
 from .guide import CONTEXT, Guide, propose_window
-from .path import N_CHANNELS, N_STATE, Path, copy_rows, evidence, shine
+from .path import N_CHANNELS, N_STATE, Path, copy_rows, shine
 from .prior import log_prior
-from .refine import log_return, set_opinion
+from .refine import set_opinion, settle_window
 from .store import Sample, replace_track, sample_of
 
 WINDOW = 8
@@ -109,13 +108,7 @@ def _decide(
             _lay_out(proposed, scores, shift, window)
             new_prior = log_prior(chain.prior, new)
             ratio = new_prior - old_prior - log_forward[shift + low]
-            if ratio > -math.inf:
-                ratio += log_return(chain, old, new, low, high, rng)
-                ratio += evidence(canvas, window) - evidence(canvas, Path(old.points, low, high))
-            if accept(chain.counts, Move.GRADIENT.value, ratio, rng):
-                copy_rows(new.points, old.points, low, high)
+            if settle_window(chain, old, new, window, ratio, Move.GRADIENT.value, rng):
                 old_prior = new_prior
-            else:
-                copy_rows(old.points, new.points, low, high)
         shine(canvas, old, 1.0)
         replace_track(chain.store, track, old)

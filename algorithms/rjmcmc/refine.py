@@ -53,14 +53,32 @@ def consult_image(canvas: Canvas, path: Path) -> None:
 
 
 @inner
-def log_return(
-    chain: Chain, old: Path, new: Path, low: int, high: int, rng: np.random.Generator
-) -> float:
-    """The log density of proposing the old window from the image's opinion of the new one."""
-    for frame in range(low, high):
-        for column in range(FIRMNESS, PULL + N_CHANNELS):
-            old.points[frame, column] = new.points[frame, column]
-    return propose_window(chain.guide, old, low, high, False, rng)
+def settle_window(
+    chain: Chain,
+    old: Path,
+    new: Path,
+    window: Path,
+    ratio: float,
+    move: int,
+    rng: np.random.Generator,
+) -> bool:
+    """Accept or reject a window of `new`, which holds the image's opinion of its own states.
+
+    `ratio` has the priors and the forward density. Afterwards the two paths are equal again.
+    """
+    low, high = window.first, window.stop
+    if ratio > -math.inf:
+        for frame in range(low, high):
+            for column in range(FIRMNESS, PULL + N_CHANNELS):
+                old.points[frame, column] = new.points[frame, column]
+        ratio += propose_window(chain.guide, old, low, high, False, rng)
+        ratio += evidence(chain.canvas, window) - evidence(
+            chain.canvas, Path(old.points, low, high)
+        )
+    accepted = accept(chain.counts, move, ratio, rng)
+    winner, loser = (new, old) if accepted else (old, new)
+    copy_rows(winner.points, loser.points, low, high)
+    return accepted
 
 
 @inner
@@ -83,13 +101,8 @@ def refit(chain: Chain, track: int, rng: np.random.Generator) -> None:
         ratio += new_prior - old_prior
         if ratio > -math.inf:
             consult_image(canvas, window)
-            ratio += log_return(chain, old, new, low, high, rng)
-            ratio += evidence(canvas, window) - evidence(canvas, Path(old.points, low, high))
-        if accept(chain.counts, Move.REFIT.value, ratio, rng):
-            copy_rows(new.points, old.points, low, high)
+        if settle_window(chain, old, new, window, ratio, Move.REFIT.value, rng):
             old_prior = new_prior
-        else:
-            copy_rows(old.points, new.points, low, high)
     shine(canvas, old, 1.0)
     replace_track(chain.store, track, old)
 

@@ -70,8 +70,8 @@ def test_jax_and_numba_agree(imaging, spot):
     score = np.array(spot_kernels.spot_score(canvas, 0, *spot))
     assert np.vstack(spot_likelihood.spot_score(*data, rows)) == pytest.approx(score, **close)
     spot_kernels.paint(canvas, 0, *spot)
-    whole = spot_likelihood.frame_log_ratios(optics, canvas.light, canvas.excess, canvas.variance)
-    assert whole[0] == pytest.approx(ratio, **close)
+    whole = spot_likelihood.pixel_log_ratio(optics, canvas.light, canvas.excess, canvas.variance)
+    assert whole.sum() == pytest.approx(ratio, **close)
 
 
 def test_the_matched_filter_reads_a_spots_brightness():

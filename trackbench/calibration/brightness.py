@@ -25,7 +25,7 @@ from trackbench.calibration.maximum import (
 )
 from trackbench.calibration.values import Calibration
 from trackbench.errors import InputWarning
-from trackbench.models.spots import SpotImaging
+from trackbench.models.spots import SpotImaging, noise_peaks_over
 
 SPOTS, PLACES = 2048, 256
 # The floor under white noise and under noise that is all clutter, in standard errors of light.
@@ -64,11 +64,6 @@ class Census(NamedTuple):
 def noise_peak_density(z: Any, sigma: float) -> Any:
     """Peaks of filtered white noise per pixel and unit of z (Adler's Euler characteristic)."""
     return (z**2 - 1) * math.e ** (-(z**2) / 2) / ((2 * math.pi) ** 1.5 * 2 * sigma**2)
-
-
-def noise_peaks_over(z: float, sigma: float) -> float:
-    """The integral of `noise_peak_density` from `z` up."""
-    return z * math.exp(-(z**2) / 2) / ((2 * math.pi) ** 1.5 * 2 * sigma**2)
 
 
 def more_than_noise(spots: Array, n_pixels: float, sigma: float) -> bool:

@@ -19,7 +19,7 @@ from trackbench.models.scales import typical_age, typical_count
 from trackbench.models.sensor import EVIDENCE, POSITION_SD, PointSensor
 from trackbench.models.spot_kernels import blank_canvas
 from trackbench.models.spot_likelihood import Optics, matched_filter
-from trackbench.models.spots import IGNORED_VARIANCE, Psf, SpotImaging
+from trackbench.models.spots import IGNORED_VARIANCE, SpotImaging, noise_peaks_over
 from trackbench.progress import progress
 
 # A peak between pixels scores this much less, at worst, on the grid.
@@ -33,7 +33,7 @@ def detect_spots(
     movie: Movie, model: Model, imaging: SpotImaging, false_alarms: float | None
 ) -> tuple[Detections, PointSensor]:
     light = _Light(imaging, typical_age(model, len(movie)))
-    noise_peaks = partial(_noise_peaks, imaging.psf)
+    noise_peaks = partial(noise_peaks_over, sigma=imaging.psf.sigma)
     middle = len(movie) // 2
     variances = _sample_variances(imaging.prepare(movie[middle], middle)[1])
     typical = light.scores(np.median(variances), middle)
@@ -86,12 +86,6 @@ def _sample_variances(variance: Array) -> Array:
     picked = variance.ravel()[np.linspace(0, variance.size - 1, _SAMPLED_PIXELS).astype(int)]
     seen = picked[picked < IGNORED_VARIANCE / 2]
     return seen if len(seen) else picked
-
-
-def _noise_peaks(psf: Psf, score: float) -> float:
-    """Maxima a pixel above a high score: the Euler characteristic of a smooth Gaussian field."""
-    roughness = 1 / (2 * psf.sigma**2)
-    return roughness * (2 * math.pi) ** -1.5 * score * math.exp(-(score**2) / 2)
 
 
 @jax.jit

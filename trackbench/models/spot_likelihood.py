@@ -116,14 +116,6 @@ def spot_score(
     return jax.vmap(one)(frames, spots)
 
 
-@jax.jit
-def frame_log_ratios(
-    optics: Optics, light: jax.Array, excess: jax.Array, variance: jax.Array
-) -> jax.Array:
-    """The log ratio of each whole frame, given the summed light of all its spots."""
-    return pixel_log_ratio(optics, light, excess, variance).sum((-2, -1))
-
-
 def _blur(images: jax.Array, taps: jax.Array) -> jax.Array:
     """Separable correlation over the last two axes, with zeros outside."""
     radius = len(taps) // 2

@@ -168,3 +168,11 @@ class SpotImaging:
 def brightness_at_snr(snr_db: float, sigma: float = 1.0, noise_sd: float = 1.0) -> float:
     """The total light of a Gaussian spot whose peak is `snr_db` over the noise."""
     return 2 * math.pi * sigma**2 * noise_sd * 10 ** (snr_db / 20)
+
+
+def noise_peaks_over(score: float, sigma: float) -> float:
+    """Maxima a pixel above a high score, in white noise filtered for spots of width `sigma`.
+
+    It is the Euler characteristic of a smooth Gaussian field.
+    """
+    return score * math.exp(-(score**2) / 2) / ((2 * math.pi) ** 1.5 * 2 * sigma**2)
