@@ -21,7 +21,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def _dispatcher(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(
+    njit: Any = numba.njit
+    dispatcher = njit(
         nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
     )(function)
     if typed_call := getattr(dispatcher, "get_call_template", None):

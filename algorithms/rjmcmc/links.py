@@ -130,13 +130,13 @@ def state_move(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     """
     store, paths = chain.store, chain.paths
     node = pick_index(len(store.nodes), rng)
-    track, cut = np.int64(store.nodes[node].track), store.nodes[node].frame + 1
+    track, cut = store.nodes[node].track, store.nodes[node].frame + 1
     if track == NONE or cut == len(store.cells):
         return
     partner = pick_near(store, cut, store.states[node, X], store.states[node, Y], reach, rng)[0]
     if partner == NONE:
         return
-    other_track, other = np.int64(store.nodes[partner].track), Path(paths[1], cut, cut)
+    other_track, other = store.nodes[partner].track, Path(paths[1], cut, cut)
     if other_track != track:
         other = Path(paths[1], *load_track(store, other_track, paths[1]))
     elif rng.random() < CUT_CHANCE:
@@ -175,7 +175,7 @@ def bridge(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     """Join a track's end to another's start across a gap, or open such a gap in a track."""
     store, points = chain.store, chain.paths[0]
     node = pick_index(len(store.nodes), rng)
-    track, low = np.int64(store.nodes[node].track), store.nodes[node].frame + 1
+    track, low = store.nodes[node].track, store.nodes[node].frame + 1
     if track == NONE:
         return
     joining = store.tracks[track].stop == low
@@ -191,7 +191,7 @@ def bridge(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     if joining:
         if partner == NONE or not has_room(store, high - low):
             return
-        other_track = np.int64(store.nodes[partner].track)
+        other_track = store.nodes[partner].track
         if store.tracks[other_track].first != high:
             return
         stop = load_track(store, other_track, points)[1]

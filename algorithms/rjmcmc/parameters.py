@@ -50,7 +50,7 @@ def prior_of(model: Model, imaging: SpotImaging, shape: tuple[int, ...]) -> Prio
     }
     # A position_sd of 0 stands for anywhere.
     anywhere = (population.birth_rate, population.initial_count, 0, 0, 0, 0, 0)
-    rows = [(*anywhere, has_velocity * population.velocity_sd)]
+    rows: list[tuple[float, ...]] = [(*anywhere, has_velocity * population.velocity_sd)]
     for site in population.sites:
         velocity = has_velocity * np.array([*site.velocity, site.velocity_sd])
         rows.append((site.rate, 0, *site.position, site.position_sd, *velocity))

@@ -112,7 +112,7 @@ def redraw(chain: Chain, rng: np.random.Generator) -> None:
     """Forget a few states and look for them afresh, which may change peak or go dark."""
     store = chain.store
     node = store.nodes[pick_index(len(store.nodes), rng)]
-    track, low = np.int64(node.track), np.int64(node.frame)
+    track, low = node.track, node.frame
     if track == NONE:
         return
     old = Path(chain.paths[0], *load_track(store, track, chain.paths[0]))

@@ -32,6 +32,7 @@ PER_CELL_BIRTHS = 0.2
 PER_TRACK_MULTI_STEPS, PER_TRACK_ONE_STEPS = 4, 2
 PER_NODE_STATE_MOVES, PER_NODE_REDRAWS = 0.4, 0.08
 REFIT_SHARE, PARTICLE_GIBBS_SHARE = 0.6, 0.1
+SWEEPS_PER_GRADIENT_MOVE = 3
 
 
 class Sampler:
@@ -111,7 +112,8 @@ class Sampler:
         """Some sweeps, a joint gradient move and a draw of the parameters."""
         chain = self.chain
         sweep(chain, seeds, self.particles, self.reach, self.effort, n_sweeps, self.rng)
-        gradient_move(chain, self.footage.score, self.rng)
+        if self.rng.random() * SWEEPS_PER_GRADIENT_MOVE < n_sweeps:
+            gradient_move(chain, self.footage.score, self.rng)
         sample = sample_of(chain.store)
         if self.temperature == 1:
             if self.learns_frames:

@@ -117,7 +117,7 @@ def split_or_merge(chain: Chain, rng: np.random.Generator) -> None:
             return
         n_near += 2 - is_near(start[X] - old[X], start[Y] - old[Y], reach)
     else:
-        track = np.int64(store.nodes[partner].track)
+        track = store.nodes[partner].track
         if track == picked or store.tracks[track].stop < guest.stop:
             return
         host = Path(paths[1], *load_track(store, track, paths[1]))

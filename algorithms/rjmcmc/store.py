@@ -17,7 +17,7 @@ CELL_SIZE = 16
 
 # `track` is NONE in a free node. `later` is the track's next node, or the next free one;
 # `neighbour` is the next node in the grid cell.
-NODE = np.dtype([(name, np.int32) for name in ("frame", "track", "later", "neighbour")])
+NODE = np.dtype([(name, np.int64) for name in ("frame", "track", "later", "neighbour")])
 TRACK = np.dtype([(name, np.int64) for name in ("head", "first", "stop")])
 TALLY = np.dtype([(name, np.int64) for name in ("n_tracks", "n_nodes", "free")])
 
@@ -67,7 +67,7 @@ def new_store(sample: Sample, shape: tuple[int, ...], capacity: int) -> Store:
     n_frames, height, width = shape
     nodes = np.zeros(capacity, NODE)
     nodes["track"], nodes["later"] = NONE, np.arange(1, capacity + 1)
-    cells = np.full((n_frames, height // CELL_SIZE + 1, width // CELL_SIZE + 1), NONE, np.int32)
+    cells = np.full((n_frames, height // CELL_SIZE + 1, width // CELL_SIZE + 1), NONE, np.int64)
     tracks, tally = np.zeros(capacity, TRACK), np.zeros(1, TALLY)
     store = Store(np.zeros((capacity, N_STATE)), nodes, tracks, cells, tally)
     _read_in(store, sample.points, sample.spans, np.zeros((n_frames, N_COLUMNS)))

@@ -45,7 +45,7 @@ SCORES = {
 
 class _Notice(Watcher):
     def compiling(self) -> None:
-        say("Compiling. This can take a minute or two, the first time only.")
+        say("Compiling. A built-in tracker can take a minute, the first time only.")
 
 
 def _print_scores(job: Job, run: StoredRun) -> None:
