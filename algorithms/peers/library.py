@@ -10,4 +10,6 @@ def require(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
-        raise InputError(f"{name} is not installed: run pip install 'trackbench[peers]'") from error
+        raise InputError(
+            f"{name} is not installed: run pip install '.[peers]' in a clone"
+        ) from error

@@ -205,7 +205,7 @@ def test_video_frames_are_the_same_in_any_order_and_a_cut_file_is_refused(tmp_pa
 def test_video_without_its_extra_names_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     (tmp_path / "a.mp4").write_bytes(b"video")
-    with pytest.raises(InputError, match=r"pip install 'trackbench\[video\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[video\]'"):
         read_movie(tmp_path / "a.mp4")
 
 

@@ -34,7 +34,7 @@ def _open_container(path: Path) -> Any:
         import av
     except ImportError:
         raise InputError(
-            f"{path} is a video, which needs PyAV: run pip install 'trackbench[video]'"
+            f"{path} is a video, which needs PyAV: run pip install '.[video]' in a clone"
         ) from None
     return av.open(str(path.resolve()), container_options=_CONTAINERS)
 

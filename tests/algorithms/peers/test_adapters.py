@@ -22,7 +22,7 @@ PEERS = [
 @pytest.mark.parametrize(("tracker", "library"), PEERS)
 def test_a_missing_library_gives_the_install_command(tracker, library, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(InputError, match=r"pip install 'trackbench\[peers\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[peers\]'"):
         tracker.track(Oh2004().build(0).observations, 0)
 
 
