@@ -13,6 +13,8 @@ from benchmarks.rows import Row, main
 TRACKERS = ("rjmcmc", "mb_tbd", "mcmcda", "rbmcda", "mrf_mcmc")
 N_FRAMES, SIZE = 30, 192
 LARGER = {"frames": (10 * N_FRAMES, SIZE), "targets": (N_FRAMES, round(math.sqrt(10) * SIZE))}
+SEEDS = (100, 101, 102)
+KEPT = ["runtime_s", "peak_memory_mb", "link_f1"]
 # rjmcmc would spend more sweeps on the small movie, which would flatter its ratio.
 SETTINGS = {"rjmcmc": "algo.sweeps=1"}
 
@@ -21,12 +23,14 @@ def measure() -> list[Row]:
     rows = []
     for name in TRACKERS:
         same = f"algo={name} {SETTINGS.get(name, '')} scenario=vesicles scenario.density=10"
-        sizes = {"small": (N_FRAMES, SIZE), **LARGER}
-        runs = {
-            key: run(same, f"scenario.n_frames={n_frames} scenario.size={size}")
-            for key, (n_frames, size) in sizes.items()
+        scenes = {
+            key: f"scenario.n_frames={n_frames} scenario.size={size}"
+            for key, (n_frames, size) in {"small": (N_FRAMES, SIZE), **LARGER}.items()
         }
-        small = runs.pop("small")
+        # One small movie's count of targets is noisy, so three stand for it.
+        scene = scenes.pop("small")
+        small = sum(run(same, scene, seed=seed)[KEPT] for seed in SEEDS) / len(SEEDS)
+        runs = {key: run(same, scene) for key, scene in scenes.items()}
         rows.append(Row(f"{name}, small movie: seconds", small.runtime_s))
         for key, large in runs.items():
             label = f"{name}, ten times the {key}"
