@@ -16,15 +16,11 @@ from trackbench.fingerprint import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that loops vectorise; infinities and NaN keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-
 
 def _dispatcher(function: Any, **options: Any) -> Any:
+    # No fastmath: with it, fresh code and code from the cache round differently.
     njit: Any = numba.njit
-    dispatcher = njit(
-        nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True, **options
-    )(function)
+    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if typed_call := getattr(dispatcher, "get_call_template", None):
         # numba would compile a callee again for every constant that it is called with.
         dispatcher.get_call_template = lambda arguments, keywords: typed_call(

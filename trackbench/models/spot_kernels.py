@@ -116,7 +116,9 @@ def _log1p(value: float) -> float:
         return math.log(1 + value)
     half = value / (2 + value)
     square = half * half
-    return 2 * half * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square / 9))))
+    return (
+        2 * half * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9)))))
+    )
 
 
 @kernel
@@ -124,6 +126,7 @@ def spot_log_ratio(canvas: Canvas, frame: int, x: float, y: float, brightness: f
     """The change in the frame's log likelihood if this spot were painted."""
     window = _spread(canvas, x, y, brightness * canvas.fading[frame])
     profile, gain = canvas.profile, canvas.gain
+    per_gain = 1 / gain if gain > 0 else 0.0
     total = 0.0
     for i in range(window.height):
         core, halo = profile[CORE_DOWN, i], profile[HALO_DOWN, i]
@@ -133,7 +136,7 @@ def spot_log_ratio(canvas: Canvas, frame: int, x: float, y: float, brightness: f
             if gain > 0:
                 rise = gain * light / variance
                 log_rise = _log1p(rise)
-                total += (residual * log_rise + variance / gain * (log_rise - rise)) / gain
+                total += (residual * log_rise + variance * per_gain * (log_rise - rise)) * per_gain
             else:
                 total += light * (residual - 0.5 * light) / variance
     return total
