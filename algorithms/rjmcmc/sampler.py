@@ -28,10 +28,10 @@ from .sweep import Effort, sweep
 
 # A sweep's tries for each promising cell, each track and each node of the pool, tuned for the
 # most accuracy in a given time.
-PER_CELL_BIRTHS = 0.2
+PER_CELL_BIRTHS = 0.15
 PER_TRACK_MULTI_STEPS, PER_TRACK_ONE_STEPS = 4, 2
 PER_NODE_STATE_MOVES, PER_NODE_REDRAWS = 0.4, 0.08
-REFIT_SHARE, PARTICLE_GIBBS_SHARE = 0.6, 0.1
+REFIT_SHARE, PARTICLE_GIBBS_SHARE = 0.5, 0.08
 SWEEPS_PER_GRADIENT_MOVE = 3
 
 

@@ -110,11 +110,11 @@ def residual_at(canvas: Canvas, frame: int, row: int, column: int) -> tuple[floa
 
 
 @kernel
-def _log1p(value: float) -> float:
-    """log(1 + value), by a quick series for the faint pixels that fill most of a window."""
-    if value > 0.25:
-        return math.log(1 + value)
-    half = value / (2 + value)
+def _log_rise(variance: float, added: float) -> float:
+    """log(1 + added / variance), by a quick series for the faint pixels that fill a window."""
+    if added > 0.25 * variance:
+        return math.log(1 + added / variance)
+    half = added / (2 * variance + added)
     square = half * half
     return (
         2 * half * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9)))))
@@ -134,9 +134,8 @@ def spot_log_ratio(canvas: Canvas, frame: int, x: float, y: float, brightness: f
             light = core * profile[CORE_ACROSS, j] + halo * profile[HALO_ACROSS, j]
             residual, variance = residual_at(canvas, frame, window.top + i, window.left + j)
             if gain > 0:
-                rise = gain * light / variance
-                log_rise = _log1p(rise)
-                total += (residual * log_rise + variance * per_gain * (log_rise - rise)) * per_gain
+                count = residual + variance * per_gain
+                total += (count * _log_rise(variance, gain * light) - light) * per_gain
             else:
                 total += light * (residual - 0.5 * light) / variance
     return total
