@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import pytest
 
+# Importing it closes every logging handler, and optax brings one that holds pytest's stderr.
+import submitit  # noqa: F401
+
 from trackbench.cli import main
 
 
