@@ -28,6 +28,8 @@ studies:
       - The paper's column holds its true parameters, and ours the posterior means. Spreads are
         standard deviations, and the noise is a share of the starting variance of 4. Each run's
         diagnostics.png has the trace of figure 4b and the histograms of figure 5.
+      - Where ours differ, so do these ten movies. Their true tracks have a birth spread of 5.44 and
+        acceleration variances of 0.266 and 0.646, which is about what is learned.
     paper:
       - tracker: rjmcmc, learning
         survival: 0.95
