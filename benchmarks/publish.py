@@ -51,7 +51,7 @@ def _section(study: dict, prefix: str, report: Path, folder: Path, showcase: boo
     """A study's paragraphs. Its files are copied to `folder`."""
     parts = [f"## {study['title']}", *_bullets(study.get("notes", []))]
     figures = report / "figures"
-    metrics = study.get("metrics", ["ospa", "link_f1"])[:2]
+    metrics = study.get("metrics", ["ospa", "link_f1"])[:3]
     curves = [
         path
         for metric in metrics

@@ -32,6 +32,8 @@ SETTINGS = {
 
 
 def metric_label(key: str) -> str:
+    if key == "n_tracks":
+        return "Tracks found"
     return KNOWN_METRICS[key].label if key in KNOWN_METRICS else key.replace("_", " ").capitalize()
 
 

@@ -115,6 +115,7 @@ class Section:
                         for k, v in run.about.get("summary", {}).items()
                         if k not in run.metrics
                     },
+                    "n_tracks": run.about.get("n_tracks") if run.about.get("labelled") else None,
                     "told": run.about.get("told"),
                     "reason": run.reason,
                     "label": label,
