@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
@@ -25,35 +28,42 @@ def best_matching(left: Array, right: Array, gain: Array) -> Array:
     Pairs are distinct. Those without a positive gain are never chosen.
     """
     pairs = np.flatnonzero(gain > 0)
-    rows = np.unique(left[pairs], return_inverse=True)[1]
-    columns = np.unique(right[pairs], return_inverse=True)[1]
+    rows, columns = _ranks(left[pairs]), _ranks(right[pairs])
     alone = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
-    chosen = [pairs[alone]]
-    pairs, rows, columns = pairs[~alone], rows[~alone], columns[~alone]
-    for batch in _independent_batches(rows, columns):
-        chosen.append(pairs[batch][_solve(rows[batch], columns[batch], gain[pairs[batch]])])
+    chosen, contested = [pairs[alone]], pairs[~alone]
+    for batch, own_rows, own_columns in _independent_batches(rows[~alone], columns[~alone]):
+        rivals = contested[batch]
+        chosen.append(rivals[_solve(own_rows, own_columns, gain[rivals])])
     return np.sort(np.concatenate(chosen))
 
 
-def _independent_batches(rows: Array, columns: Array) -> list[Array]:
-    if not len(rows):
-        return []
+def _ranks(values: Array) -> Array:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _independent_batches(rows: Array, columns: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Each batch's pairs, and their rows and columns counted from 0 within it."""
+    if len(rows) <= _PAIRS_PER_SOLVE:
+        if len(rows):
+            yield np.arange(len(rows)), _ranks(rows), _ranks(columns)
+        return
     first_column = rows.max() + 1
     size = first_column + columns.max() + 1
     graph = coo_array((np.ones(len(rows)), (rows, columns + first_column)), shape=(size, size))
     group = connected_components(graph, directed=False)[1][rows]
     order = np.argsort(group, kind="stable")
-    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
-    cuts = starts[np.flatnonzero(np.diff(starts // _PAIRS_PER_SOLVE)) + 1]
-    return np.split(order, cuts)
+    batch = np.searchsorted(group[order], group[order]) // _PAIRS_PER_SOLVE
+    rows, columns = _ranks(batch * size + rows[order]), _ranks(batch * size + columns[order])
+    for start, stop in pairwise([0, *np.flatnonzero(np.diff(batch)) + 1, len(order)]):
+        own_rows, own_columns = rows[start:stop], columns[start:stop]
+        yield order[start:stop], own_rows - own_rows.min(), own_columns - own_columns.min()
 
 
 def _solve(rows: Array, columns: Array, gain: Array) -> Array:
-    rows = np.unique(rows, return_inverse=True)[1]
-    columns = np.unique(columns, return_inverse=True)[1]
-    if (rows.max() + 1) * (columns.max() + 1) > _LARGEST_TABLE:
+    shape = rows.max() + 1, columns.max() + 1
+    if shape[0] * shape[1] > _LARGEST_TABLE:
         return _solve_sparse(rows, columns, gain)
-    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    table = np.zeros(shape)
     table[rows, columns] = gain
     partner = np.full(len(table), -1)
     matched_rows, matched_columns = linear_sum_assignment(table, maximize=True)
