@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from trackbench.analysis.look_alike import MOST_POINTS, look_alike
+from trackbench.analysis.look_alike import MOST_POINTS, LookAlike, look_alike
 from trackbench.calibration import calibrate_movie
 from trackbench.data import Movie
+from trackbench.models.population import Population
 from trackbench.scenarios.vesicles import Vesicles
 
 
@@ -25,8 +28,22 @@ def test_a_look_alike_calibrates_like_its_original():
 
 
 def test_a_crowded_movie_is_cut_down_and_keeps_its_density():
-    movie = Vesicles(size=96, n_frames=60, density=80, snr_db=22).build(0).observations.movie
+    scene = Vesicles(size=96, n_frames=60, density=80, snr_db=22).build(0)
+    movie = scene.observations.movie
     scenario, real = look_alike(movie, calibrate_movie(movie))
-    points = np.mean([len(scenario.build(seed).truth) for seed in range(4)])
-    assert points == pytest.approx(MOST_POINTS, rel=0.25)
-    assert points / real.to_array().size * 1e4 == pytest.approx(80, rel=0.25)
+    points = np.mean([len(scenario.build(seed).truth) for seed in range(30)])
+    assert points == pytest.approx(MOST_POINTS, rel=0.15)
+    density = len(scene.truth) / movie.to_array().size
+    assert points / real.to_array().size == pytest.approx(density, rel=0.15)
+
+
+def test_births_make_up_for_fast_spots_that_leave():
+    told = Vesicles(size=48, step_sd=4).build(0).observations.model
+    model = replace(told, population=Population(0.95, birth_rate=2.0, initial_count=38.0))
+    scenario = LookAlike(model, 20, np.ones((48, 48)), inflation=1.0)
+
+    def in_view(scenario):
+        return np.mean([len(scenario.build(seed).truth) for seed in range(20)]) / 20
+
+    assert in_view(scenario) < 30
+    assert in_view(scenario.steady()) == pytest.approx(40, rel=0.07)

@@ -21,6 +21,7 @@ from trackbench.simulation.targets import sample_tracks, scene_streams, with_bri
 MOST_POINTS = 700
 MOST_FRAMES, FEWEST_FRAMES = 40, 20
 LARGEST_SIDE, SMALLEST_SIDE = 256, 48
+TRIAL_CROWD = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,15 @@ class LookAlike:
         movie = Movie.from_array(np.stack(frames, dtype=np.float32))
         return Scene(Observations(self.n_frames, self.model, "learned model", movie=movie), truth)
 
+    def steady(self) -> LookAlike:
+        """The same, with births that also make up for the spots that leave the field."""
+        trial = replace(self, model=_with_births(self.model, 0.0, TRIAL_CROWD))
+        frames = trial._sample_paths(np.random.default_rng(0)).frame
+        staying = np.bincount(frames, minlength=self.n_frames) / np.sum(frames == 0)
+        in_view = self.model.population.initial_count + self.model.population.birth_rate
+        births = in_view * float(np.sum(1 - staying) / np.sum(np.cumsum(staying) - staying))
+        return replace(self, model=_with_births(self.model, births, max(in_view - births, 0.0)))
+
     def _sample_paths(self, rng: np.random.Generator) -> Tracks:
         """Tracks at the highest density everywhere, thinned by where they begin."""
         top = float(self.crowding.max())
@@ -73,10 +83,14 @@ class LookAlike:
         return camera.sample(light * imaging.fading(frame), rng, frame) + clutter
 
 
+def _with_births(model: Model, rate: float, initial: float) -> Model:
+    population = replace(model.population, birth_rate=rate, initial_count=initial)
+    return replace(model, population=population)
+
+
 def _scaled(model: Model, factor: float) -> Model:
     old = model.population
-    births = {"birth_rate": old.birth_rate * factor, "initial_count": old.initial_count * factor}
-    return replace(model, population=replace(old, **births))  # type: ignore[arg-type]
+    return _with_births(model, old.birth_rate * factor, old.initial_count * factor)
 
 
 def look_alike(movie: Movie, model: CalibratedModel) -> tuple[LookAlike, Movie]:
@@ -98,7 +112,7 @@ def look_alike(movie: Movie, model: CalibratedModel) -> tuple[LookAlike, Movie]:
     )
     real = np.stack([movie[start + frame][rows, columns] for frame in range(n_frames)])
     inflation = model.calibration.noise_inflation or 1.0
-    return LookAlike(cut, n_frames, part / part.mean(), inflation), Movie.from_array(real)
+    return LookAlike(cut, n_frames, part / part.mean(), inflation).steady(), Movie.from_array(real)
 
 
 def _crowding(movie: Movie, imaging: SpotImaging) -> Array:
