@@ -31,6 +31,8 @@ from trackbench.runs.preview import FRAMES_SHOWN, Preview
 PREVIEW = "preview.npz"
 MOST_PANELS = 11
 MOST_TIME_POINTS = 200
+# For a number of panels, the columns that leave the fewest holes.
+_COLUMNS = {4: 2, 5: 3, 6: 3, 9: 3, 10: 5}
 
 
 def _read_tracks(path: Path, labelled: bool = True) -> Tracks:
@@ -83,7 +85,7 @@ class Showcase:
     @property
     def columns(self) -> int:
         panels = len(self.tracks) + (self.truth is not None)
-        return panels if panels <= 3 else 2 if panels == 4 else 3 if panels in (5, 6, 9) else 4
+        return panels if panels <= 3 else _COLUMNS.get(panels, 4)
 
 
 def _in_true_colours(tracks: Tracks, truth: Tracks) -> Tracks:

@@ -121,7 +121,7 @@ def tracks_figure(
     for row, draw in enumerate(panels):
         axes = figure.add_subplot(grid[row])
         draw(axes, by_frame)
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.margins(x=0)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.spines[["top", "right"]].set_visible(False)
