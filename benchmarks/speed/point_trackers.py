@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import fmean
 from typing import Any
 
 from benchmarks.point_scenes import OH2004, SEEDS, timed, tuned_peers
@@ -11,12 +12,15 @@ from trackbench.algorithms.rbmcda.tracker import Rbmcda
 from trackbench.scenarios.gress2012 import Gress2012
 
 TIMED_SEEDS = SEEDS[:3]
+# The quickest repeat counts, since a shared machine only ever adds time.
+REPEATS = 2
 
 
 def _seconds(tracker: Any, scenario: Any) -> float:
     # A small scene first, to compile and import.
     timed(tracker, Gress2012(n_targets=5, n_frames=4).build(0))
-    return sum(timed(tracker, scenario.build(seed))[1] for seed in TIMED_SEEDS) / len(TIMED_SEEDS)
+    scenes = map(scenario.build, TIMED_SEEDS)
+    return fmean(min(timed(tracker, scene)[1] for _ in range(REPEATS)) for scene in scenes)
 
 
 def measure() -> list[Row]:

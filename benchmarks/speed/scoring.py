@@ -20,6 +20,7 @@ from trackbench.metrics import score_tracks
 
 SCORING = Scoring()
 SPOTS_PER_PIXEL = 40 / 10_000
+REPEATS = 3
 
 # A child's ru_maxrss starts at its parent's, so a small process in between does the measuring.
 _MEASURE = """
@@ -45,9 +46,9 @@ def crowd(n_frames: int, n_targets: int, break_rate: float = 0.01) -> tuple[Trac
     return truth, tracks.take(rng.random(len(tracks)) < 0.95)
 
 
-def _cpu_seconds(work: Callable[[], object], repeats: int) -> float:
+def _cpu_seconds(work: Callable[[], object]) -> float:
     times = []
-    for _ in range(repeats):
+    for _ in range(REPEATS):
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
@@ -79,12 +80,12 @@ def _command(truth: Tracks, tracks: Tracks) -> tuple[float, float]:
 
 def measure() -> list[Row]:
     def ours(case: tuple[Tracks, Tracks]) -> float:
-        return _cpu_seconds(partial(score_tracks, *case, SCORING), 3)
+        return _cpu_seconds(partial(score_tracks, *case, SCORING))
 
     rows = []
     for n_frames, n_targets in ((200, 100), (100, 1000)):
         case, name = crowd(n_frames, n_targets), f"{n_frames} frames of {n_targets:,}"
-        all_metrics, peer = ours(case), _cpu_seconds(partial(_with_motmetrics, *case), 1)
+        all_metrics, peer = ours(case), _cpu_seconds(partial(_with_motmetrics, *case))
         rows += [
             Row(f"{name}: all metrics, CPU s", all_metrics),
             Row(f"{name}: py-motmetrics' CLEAR MOT and IDF1 over that", peer / all_metrics, 5),
