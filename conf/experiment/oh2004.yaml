@@ -39,7 +39,7 @@ studies:
       mht: algo=mht algo.max_speed=130 algo.max_gap=5
     metrics: [nca, icar, n_tracks]
     notes:
-      - In the paper MCMCDA leads at low detection rates and MHT at high ones. Here the two are close throughout, since they maximise the same posterior and ten targets are few enough for both. Greedy is behind, because it takes the first neighbour it meets rather than wait for a better.
+      - In the paper MCMCDA leads at low detection rates and MHT at high ones. Here too MCMCDA leads at low rates. At high ones the two are level, since they maximise the same posterior and ten targets are few enough for both. Greedy is behind, because it takes the first neighbour it meets rather than wait for a better.
   - title: Online (table I)
     sweep: scenario=oh2004_online scenario.n_targets=100,200,300 seed=range(100,105)
     trackers:
