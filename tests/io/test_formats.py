@@ -180,3 +180,11 @@ def test_a_place_that_cannot_be_written_is_refused_and_nothing_is_left(tmp_path)
     with pytest.raises(InputError, match="cannot be written"):
         TRACK_FORMATS["isbi"].write(Tracks.empty(), tmp_path / "taken")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+@pytest.mark.parametrize("heading", ["", "% Configuration:\n% \tKernel radius: 3\n\n"])
+def test_mosaics_full_report_is_not_taken_for_motchallenge_text(tmp_path, heading):
+    rows = "0 12.000000 45.5 0.0 11.7 1.6 3.4 7.6 18.7 0.3\n"
+    (tmp_path / "report.txt").write_text(f"{heading}%% Trajectory 1\n{rows}")
+    with pytest.raises(InputError, match="Mosaic's full report"):
+        read_tracks(tmp_path / "report.txt")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 
 # The header is looked for in this much of the start of the file.
 _HEAD_CHARACTERS, _HEAD_ROWS = 1 << 18, 200
+
+_MOSAIC_REPORT = re.compile(r"^%\s+Kernel radius:|^%% Trajectory \d+\s+\d", re.MULTILINE)
 
 # A row's last line, and its cells.
 Row = tuple[int, list[str]]
@@ -61,6 +64,11 @@ def n_filled(cells: list[str]) -> int:
 def find_layout(path: Path, columns: Columns) -> Layout:
     with open_text(path) as file:
         head = file.read(_HEAD_CHARACTERS)
+    if _MOSAIC_REPORT.search(head):
+        raise InputError(
+            f"{path} is Mosaic's full report, whose columns have no names: export its table of "
+            "all trajectories instead"
+        )
     splits: dict[str, list[Row]] = {separator: [] for separator in _SEPARATORS}
     for separator, rows in splits.items():
         with suppress(InputError):
