@@ -29,5 +29,5 @@ def filter_movie(tracker: OnlineTracker, observations: Observations, seed: int) 
     if observations.movie is None:
         raise InputError("this tracker reads frames, but was given points: use a point tracker")
     running = tracker.start(observations.model, seed, observations.start)
-    frames = progress(observations.movie, "filtering", observations.n_frames)
+    frames = progress(observations.movie, "Filtering", observations.n_frames)
     return join_frames([running.step(image) for image in frames])

@@ -42,7 +42,7 @@ def mht_partition(problem: Problem, n_frames: int, depth: int, most_leaves: int)
     leaves = Leaves(none.reshape(0, depth + 1), none, np.empty(0), problem.newborn[:0])
     chosen = np.empty(0, bool)
     frames = busy_frames(problem.points["frame"], max(depth, max_gap), n_frames)
-    for frame, rows in progress(frames, "linking"):
+    for frame, rows in progress(frames, "Linking"):
         leaves = _grow(problem, leaves, frame, np.arange(rows.start, rows.stop))
         age = np.minimum(frame - problem.points["frame"][leaves.last], max_gap)
         chosen, regret = _choose(leaves.path, leaves.score + np.log(problem.gaps["unseen"][age]))

@@ -45,7 +45,7 @@ def slide(
     """
     first, previous, beliefs = 0, np.empty(0, np.int64), np.empty(0)
     frames = busy_frames(detections.frame, size - 1, laws.n_frames)
-    for frame, rows in progress(frames, "sampling"):
+    for frame, rows in progress(frames, "Sampling"):
         gone = int(np.searchsorted(detections.frame, frame - size + 1)) - first
         first, n_new = first + gone, rows.stop - rows.start
         previous = np.append(previous[gone:], np.full(n_new, NONE))

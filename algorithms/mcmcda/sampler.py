@@ -88,7 +88,7 @@ def sample(
     stages = [course.stages() for course in courses]
     config: Any = numba.config
     with ThreadPoolExecutor(min(chains, config.NUMBA_NUM_THREADS)) as pool:
-        for _ in progress(range(courses[0].n_stages), "sampling"):
+        for _ in progress(range(courses[0].n_stages), "Sampling"):
             list(pool.map(next, stages))
     best = start
     for course in courses:

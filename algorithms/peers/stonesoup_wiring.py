@@ -64,7 +64,7 @@ def run_tracker(
 
     def scans() -> Iterator[tuple[datetime, set[Any]]]:
         frames = busy_frames(linking.frame, linking.max_gap, observations.n_frames)
-        for step, (_, rows) in enumerate(progress(frames, "linking")):
+        for step, (_, rows) in enumerate(progress(frames, "Linking")):
             time = _START + timedelta(seconds=step)
             scan = {
                 Detection(positions[point], time, measurement, {"point": point})

@@ -86,7 +86,7 @@ class Trackpy(Linker):
         threshold = self.threshold or min(1.8 + 0.36 * peak + 0.15 * math.log(room / 100), 5.0)
 
         rows = [np.empty((0, 3))]
-        for frame in progress(range(len(movie)), "locating"):
+        for frame in progress(range(len(movie)), "Locating"):
             excess, variances = imaging.prepare(movie[frame], frame)
             # locate ignores a margin, so the frame gets one.
             image = np.pad(excess / np.sqrt(variances), diameter).astype(float)
@@ -151,7 +151,7 @@ def _labels(linking: Linking, n_frames: int, predict: bool) -> Array:
     )
     labels = np.empty(len(linking.rows), int)
     before: set[int] = set()
-    for (_, rows), (_, ids) in zip(progress(frames, "linking"), linked, strict=False):
+    for (_, rows), (_, ids) in zip(progress(frames, "Linking"), linked, strict=False):
         labels[rows] = ids
         # The predictor fails on an empty frame, and on two frames without a track in common.
         if predict and len(ids):

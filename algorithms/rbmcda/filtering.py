@@ -45,7 +45,7 @@ def settled_links(
 ) -> Iterator[Settled]:
     samples, effective = Samples(problem, n_samples), float(n_samples)
     frames = busy_frames(problem.points["frame"], len(problem.gaps) - 1, n_frames)
-    for frame, rows in progress(frames, "associating"):
+    for frame, rows in progress(frames, "Associating"):
         yield Settled(samples.first, samples.retire(frame - method.lag), effective)
         step = samples.begin(frame, rows)
         method.draw(problem, step, rng)

@@ -64,7 +64,7 @@ def calibrate_points(
         return table.model(table.first_guesses()[0])
     trials = [
         table.refine(guess, _TRIAL_ROUNDS)
-        for guess in progress(table.first_guesses(), "calibrating")
+        for guess in progress(table.first_guesses(), "Calibrating")
     ]
     best = max(trials, key=lambda trial: trial[0])[1]
     # A fast pace may be nothing but chains of clutter, so the slow one is also tried alone.

@@ -86,7 +86,7 @@ def detect_blobs(observations: Observations) -> Observations:
     assert movie is not None and isinstance(imaging, BodyImaging)
     backdrop = imaging.backdrop
     found, n_touching, n_fragments = [], 0, 0
-    for image in progress(movie, "detecting", len(movie)):
+    for image in progress(movie, "Detecting", len(movie)):
         blobs = find_blobs(imaging.is_body(backdrop.contrast(image)))
         areas = blobs.areas * backdrop.reduction**2 / imaging.area
         counts = bodies_in(areas)

@@ -26,7 +26,7 @@ def detect_patches(
     noise_peaks = partial(_noise_peaks, side)
     threshold = choose_threshold(noise_peaks, false_alarms, expected, 1.0)
     rows = []
-    for frame, image in enumerate(progress(movie, "detecting", len(movie))):
+    for frame, image in enumerate(progress(movie, "Detecting", len(movie))):
         whitened = np.asarray(image / noise_sd, np.float32)
         scores, is_peak = map(np.asarray, _filter(whitened, threshold, side))
         found = _centres(scores, np.flatnonzero(is_peak), expected)

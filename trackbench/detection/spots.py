@@ -40,7 +40,7 @@ def detect_spots(
     threshold = choose_threshold(noise_peaks, false_alarms, *map(float, typical))
 
     rows, passing = [], []
-    for frame in progress(range(len(movie)), "detecting"):
+    for frame in progress(range(len(movie)), "Detecting"):
         excess, variance = imaging.prepare(movie[frame], frame)
         rows.append(_detect_in_frame(excess, variance, frame, light, threshold))
         mean, sd = light.scores(_sample_variances(variance), frame)

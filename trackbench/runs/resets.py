@@ -24,7 +24,7 @@ def track_with_resets(
     order = np.argsort(truth.frame, kind="stable")
     rows = np.split(order, np.searchsorted(truth.frame[order], range(1, observations.n_frames)))
     estimates, unused_id = [], 0
-    for frame, image in enumerate(progress(observations.movie, "filtering", observations.n_frames)):
+    for frame, image in enumerate(progress(observations.movie, "Filtering", observations.n_frames)):
         targets, estimate = truth.take(rows[frame]), running.step(image)
         estimates.append(estimate)
         unused_id = max(unused_id, int(estimate.track_id.max(initial=-1)) + 1)
