@@ -10,6 +10,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from trackbench.cache import cache_folder
 from trackbench.fingerprint import source_digest
@@ -64,3 +67,21 @@ def inner(function: Function) -> Function:
     It has no entry from Python and no cache of its own: it is stored inside its callers.
     """
     return _dispatcher(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+    # For reading, into every level of cache, as data.
+    hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    fetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+    builder.call(fetch, [address, *hints])
+
+
+def _type_prefetch(_: Any, array: Any, flat_index: Any) -> Any:
+    return numba.void(array, numba.intp), _emit_prefetch
+
+
+# In compiled code, prefetch(array, flat_index) starts a load from memory without waiting for it.
+prefetch: Any = intrinsic(_type_prefetch)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackbench.arrays import Array
-from trackbench.compiled import kernel
+from trackbench.compiled import kernel, prefetch
 
 CORE_ACROSS, CORE_DOWN, HALO_ACROSS, HALO_DOWN = range(4)
 
@@ -84,13 +84,26 @@ def fill_gaussian(taps: Array, count: int, offset: float, sigma: float, scale: f
 
 
 @kernel
-def _spread(canvas: Canvas, x: float, y: float, total: float) -> Window:
+def _fetch_early(canvas: Canvas, frame: int, window: Window) -> None:
+    """Ask for all rows at once: in a large movie, waiting for each in turn is slow."""
+    _, n_rows, n_columns = canvas.excess.shape
+    for row in range(window.top, window.top + window.height):
+        start = (frame * n_rows + row) * n_columns + window.left
+        for index in (start, start + window.width - 1):
+            prefetch(canvas.light, index)
+            prefetch(canvas.excess, index)
+            prefetch(canvas.variance, index)
+
+
+@kernel
+def _spread(canvas: Canvas, frame: int, x: float, y: float, total: float) -> Window:
     """Fill the profile with a spot's light along each axis of its window, cut to the image."""
     _, n_rows, n_columns = canvas.excess.shape
     row, column = math.floor(y + 0.5), math.floor(x + 0.5)
     top, left = max(row - canvas.radius, 0), max(column - canvas.radius, 0)
     height = min(row + canvas.radius + 1, n_rows) - top
     width = min(column + canvas.radius + 1, n_columns) - left
+    _fetch_early(canvas, frame, Window(top, left, height, width))
     profile, share = canvas.profile, canvas.halo_share
     fill_gaussian(profile[CORE_ACROSS], width, left - x, canvas.sigma, 1.0)
     fill_gaussian(profile[CORE_DOWN], height, top - y, canvas.sigma, total * (1 - share))
@@ -101,9 +114,15 @@ def _spread(canvas: Canvas, x: float, y: float, total: float) -> Window:
 
 
 @kernel
+def _pixel(frame: int, row: int, column: int) -> tuple[np.uintp, np.uintp, np.uintp]:
+    """An unsigned index, which spares numba its test for negative ones."""
+    return np.uintp(frame), np.uintp(row), np.uintp(column)
+
+
+@kernel
 def residual_at(canvas: Canvas, frame: int, row: int, column: int) -> tuple[float, float]:
     """What the painted spots leave unexplained in a pixel (equation 17), and its variance."""
-    pixel = (np.uintp(frame), np.uintp(row), np.uintp(column))
+    pixel = _pixel(frame, row, column)
     light = float(canvas.light[pixel])
     residual = canvas.excess[pixel] - canvas.level[pixel[0]] - light
     return residual, canvas.variance[pixel] * canvas.noise_scale[pixel[0]] + canvas.gain * light
@@ -124,7 +143,7 @@ def _log_rise(variance: float, added: float) -> float:
 @kernel
 def spot_log_ratio(canvas: Canvas, frame: int, x: float, y: float, brightness: float) -> float:
     """The change in the frame's log likelihood if this spot were painted."""
-    window = _spread(canvas, x, y, brightness * canvas.fading[frame])
+    window = _spread(canvas, frame, x, y, brightness * canvas.fading[frame])
     profile, gain = canvas.profile, canvas.gain
     per_gain = 1 / gain if gain > 0 else 0.0
     total = 0.0
@@ -144,7 +163,7 @@ def spot_log_ratio(canvas: Canvas, frame: int, x: float, y: float, brightness: f
 @kernel
 def spot_score(canvas: Canvas, frame: int, x: float, y: float, brightness: float) -> Score:
     """The slope and curvature of `spot_log_ratio`."""
-    window = _spread(canvas, x, y, canvas.fading[frame])
+    window = _spread(canvas, frame, x, y, canvas.fading[frame])
     profile = canvas.profile
     core_rate, halo_rate = brightness / canvas.sigma**2, brightness / canvas.halo_sigma**2
     pull_x = pull_y = pull_total = firm_x = firm_y = firm_total = 0.0
@@ -169,10 +188,10 @@ def spot_score(canvas: Canvas, frame: int, x: float, y: float, brightness: float
 @kernel
 def paint(canvas: Canvas, frame: int, x: float, y: float, brightness: float) -> None:
     """Add a spot's light. The same call with the brightness negated takes it away."""
-    window = _spread(canvas, x, y, brightness * canvas.fading[frame])
+    window = _spread(canvas, frame, x, y, brightness * canvas.fading[frame])
     profile = canvas.profile
     for i in range(window.height):
         core, halo = profile[CORE_DOWN, i], profile[HALO_DOWN, i]
-        row = canvas.light[frame, window.top + i, window.left :]
         for j in range(window.width):
-            row[j] += core * profile[CORE_ACROSS, j] + halo * profile[HALO_ACROSS, j]
+            pixel = _pixel(frame, window.top + i, window.left + j)
+            canvas.light[pixel] += core * profile[CORE_ACROSS, j] + halo * profile[HALO_ACROSS, j]
