@@ -96,6 +96,12 @@ def _exchange_light(chain: Chain, old: Pair, new: Pair, cut: int, margin: int) -
 
 
 @inner
+def _shine_both(chain: Chain, pair: Pair, cut: int, margin: int, sign: float) -> None:
+    for path in pair:
+        shine(chain.canvas, Path(path.points, *_around(path, cut, margin)), sign)
+
+
+@inner
 def _log_return(
     chain: Chain, old: Pair, new: Pair, cut: int, margin: int, rng: np.random.Generator
 ) -> float:
@@ -165,7 +171,8 @@ def state_move(chain: Chain, reach: float, rng: np.random.Generator) -> None:
     ratio += _exchange_light(chain, old, new, cut, margin)
     ratio += _log_return(chain, old, new, cut, margin, rng)
     if not accept(chain.counts, Move.STATE.value, ratio, rng):
-        _exchange_light(chain, new, old, cut, margin)
+        _shine_both(chain, new, cut, margin, -1.0)
+        _shine_both(chain, old, cut, margin, 1.0)
         second = n_kept + 1 if store.tally[0].n_tracks > n_kept + 1 else NONE
         _swap_in(store, n_kept, second, old)
 
