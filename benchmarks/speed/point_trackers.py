@@ -23,6 +23,20 @@ def _seconds(tracker: Any, scenario: Any) -> float:
     return fmean(min(timed(tracker, scene)[1] for _ in range(REPEATS)) for scene in scenes)
 
 
+def _growth(larger: Gress2012) -> float:
+    """RBMCDA's time on `larger` over its time on the default scene.
+
+    Ten small runs surround each large one, so that both meet the same load. The quickest repeat
+    would favour the small scene, which alone fits into a quiet moment.
+    """
+    small_times, large_times = [], []
+    for seed in TIMED_SEEDS:
+        small, large = Gress2012().build(seed), larger.build(seed)
+        for scene in [small] * 5 + [large] + [small] * 5:
+            (large_times if scene is large else small_times).append(timed(Rbmcda(), scene)[1])
+    return fmean(large_times) / fmean(small_times)
+
+
 def measure() -> list[Row]:
     rows = []
     for case in ("100 targets", "100 false alarms"):
@@ -32,15 +46,15 @@ def measure() -> list[Row]:
         rows.append(Row(f"oh2004, {case}: mcmcda over stonesoup_gnn", ours / theirs, at_most=1))
     ours = _seconds(Rbmcda(), Gress2012())
     theirs = _seconds(tuned_peers("gress2012")["laptrack"], Gress2012())
-    longer = _seconds(Rbmcda(), Gress2012(n_frames=500))
-    wider = _seconds(Rbmcda(), Gress2012(n_targets=1000, clutter_rate=50, side=300 * 10**0.5))
+    longer = _growth(Gress2012(n_frames=500))
+    wider = _growth(Gress2012(n_targets=1000, clutter_rate=50, side=300 * 10**0.5))
     thorough = _seconds(Rbmcda(samples=1000), Gress2012(n_targets=200))
     return [
         *rows,
         Row("gress2012, 100 targets: rbmcda (s)", ours),
         Row("gress2012, 100 targets: rbmcda over laptrack", ours / theirs, at_most=1),
-        Row("gress2012: rbmcda's time for ten times the frames", longer / ours, at_most=13),
-        Row("gress2012: rbmcda's time for ten times the targets", wider / ours, at_most=13),
+        Row("gress2012: rbmcda's time for ten times the frames", longer, at_most=13),
+        Row("gress2012: rbmcda's time for ten times the targets", wider, at_most=13),
         Row("gress2012, 200 targets, 1000 samples: rbmcda (s)", thorough, at_most=30),
     ]
 
