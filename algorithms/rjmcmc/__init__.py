@@ -15,6 +15,6 @@ Every move edits a copy of one or two tracks, then accepts or rejects it:
 
 They propose through `guide` (a Gaussian stand-in for the prior), `growth` (the next state, from
 the residual image) and `seeds` (where to try a birth). `sampler` is one chain, `learning`
-draws its parameters, `run` takes several through `burn_in`, and `consensus` turns their samples
-into one answer.
+draws its parameters, `run` takes several through `burn_in` on the threads of `lanes`, and
+`consensus` turns their samples into one answer.
 """

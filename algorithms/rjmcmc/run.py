@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections import deque
+from contextlib import closing
+from typing import TYPE_CHECKING, NamedTuple
 
-import numba
 import numpy as np
 
 from trackbench.convergence import check_convergence
@@ -15,8 +15,10 @@ from trackbench.models.spots import SpotImaging
 from trackbench.progress import progress
 
 from .burn_in import join_fragments, temperatures
+from .chain import Seeds
 from .consensus import consensus
 from .footage import Footage
+from .lanes import Lanes
 from .sampler import Sampler
 from .seeds import seeds_from
 from .store import Sample
@@ -49,27 +51,30 @@ def run_samplers(samplers: list[Sampler], schedule: Schedule) -> list[Sample]:
     weights = samplers[0].look_for_spots()
     seeds, n_promising = seeds_from(weights), float(weights.sum())
     n_sweeps = n_sweeps or int(np.clip(CELLS_PER_STEP / (n_promising + 1), 1, MOST_SWEEPS))
+
+    def advance(sampler: Sampler, step: int, seeds: Seeds) -> Sample:
+        if step <= n_burn_in:
+            sampler.heat(heats[step] if step < n_burn_in - 1 else 1.0)
+            sampler.tune(n_promising)
+            sampler.chain.counts[:] = 0
+        sample = sampler.step(seeds, n_sweeps)
+        if step % 2 and step < n_burn_in * 0.6:
+            sampler.restart(join_fragments(sample, sampler.chain.canvas.sigma))
+        return sample
+
     samples: list[Sample] = []
-    config: Any = numba.config
-    with ThreadPoolExecutor(min(len(samplers), config.NUMBA_NUM_THREADS)) as pool:
-        for step in progress(range(n_burn_in + n_samples), "Sampling"):
-            if step == n_burn_in * 2 // 3 > 0:
-                unexplained = sum(pool.map(Sampler.look_for_spots, samplers)) / len(samplers)
-                seeds = seeds_from(unexplained + EXPLAINED_WEIGHT * weights)
-            if step <= n_burn_in:
-                for sampler in samplers:
-                    sampler.heat(heats[step] if step < n_burn_in - 1 else 1.0)
-                    sampler.tune(n_promising)
-                    sampler.chain.counts[:] = 0
-            # The first step compiles, which threads would only queue up for.
-            each = pool.map if step else map
-            count = len(samplers)
-            drawn = list(each(Sampler.step, samplers, [seeds] * count, [n_sweeps] * count))
+    n_steps, second_look = n_burn_in + n_samples, n_burn_in * 2 // 3
+    with closing(Lanes(samplers)) as lanes:
+        queued = deque(lanes.queue(advance, step, seeds) for step in range(second_look))
+        for step in progress(range(n_steps), "Sampling"):
+            if step == second_look:
+                if step:
+                    looks = [look.result() for look in lanes.queue(Sampler.look_for_spots)]
+                    seeds = seeds_from(sum(looks) / len(looks) + EXPLAINED_WEIGHT * weights)
+                queued.extend(lanes.queue(advance, later, seeds) for later in range(step, n_steps))
+            drawn = [sample.result() for sample in queued.popleft()]
             if step >= n_burn_in:
                 samples += drawn
-            elif step % 2 and step < n_burn_in * 0.6:
-                for sampler, sample in zip(samplers, drawn, strict=True):
-                    sampler.restart(join_fragments(sample, sampler.chain.canvas.sigma))
     return samples
 
 
