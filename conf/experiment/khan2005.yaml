@@ -1,7 +1,7 @@
 title: Khan, Balch and Dellaert (2005)
 summary: >-
   Failures and position error of the MCMC, joint and independent particle filters on ants that
-  touch. About 14 CPU-minutes a seed.
+  touch. 15 to 25 CPU-minutes a seed.
 studies:
   - title: Twenty ants in a closed arena, 10,400 frames (table I)
     sweep: scenario=ants algo.samples=200,1000,2000 seed=range(100,103)
@@ -29,9 +29,9 @@ studies:
         The independent filters fail three to four times as often as in the paper. Our ants seek
         company and differ in darkness, both of which invite a filter to jump to its neighbour.
       - >-
-        With hard exclusion and 1,000 samples or more, MCMC is near the paper's figures. The soft
-        penalty does better, since our ants' outlines overlap a little when they touch, and hard
-        exclusion then forbids the true poses.
+        With hard exclusion, MCMC agrees with the paper at 2,000 samples, and is somewhat worse at
+        1,000. The soft penalty does better, since our ants' outlines overlap a little when they
+        touch, and hard exclusion then forbids the true poses.
       - >-
         At 200 samples MCMC fails more often than in the paper. Ten moves an ant are too few to
         follow one that darts sideways at up to three times the motion model's spread.
