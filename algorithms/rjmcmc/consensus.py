@@ -68,10 +68,13 @@ def _match(rows: Array, sums: Array, gate: float) -> Array:
     return spot_of
 
 
-def _gather(samples: list[Sample], gate: float) -> tuple[Array, Array]:
-    """Each spot's sums, and every sample's links as pairs of spots."""
-    sums, links = np.empty((0, _SQUARES.stop)), []
-    for sample in samples:
+def _gather(samples: list[Sample], gate: float) -> tuple[Array, Array, Array]:
+    """Each spot's sums, those of the first half of the samples, and all links as pairs of spots."""
+    sums = halfway = np.empty((0, _SQUARES.stop))
+    links = []
+    for index, sample in enumerate(samples):
+        if index == len(samples) // 2:
+            halfway = sums.copy()
         rows, linked = _describe(sample)
         spot_of = _match(rows, sums, gate)
         fresh = spot_of < 0
@@ -79,16 +82,36 @@ def _gather(samples: list[Sample], gate: float) -> tuple[Array, Array]:
         sums = np.vstack([sums, np.zeros_like(rows[fresh])])
         sums[spot_of] += rows
         links.append(np.stack([spot_of[linked], spot_of[linked + 1]]))
-    return sums, np.hstack(links)
+    return sums, halfway, np.hstack(links)
+
+
+def _position_sd(sums: Array, halfway: Array) -> Array:
+    """The samples' spread, widened for the Monte Carlo error of their mean.
+
+    That error's variance counts twice: the spread about the samples' own mean lacks it, and the
+    reported position has it. The halves of the run measure it, as one share for all spots.
+    """
+    counts = sums[:, [_COUNT]]
+    mean = sums[:, _POSITION] / counts
+    variance = np.maximum(sums[:, _SQUARES] / counts - mean**2, 0)
+    early = halfway[:, [_COUNT]]
+    late = counts[: len(halfway)] - early
+    rows = np.flatnonzero((late[:, 0] > 0) & (variance[: len(halfway)] > 0).all(axis=1))
+    if not len(rows):
+        return np.sqrt(variance)
+    shift = halfway[rows, _POSITION] / early[rows] - mean[rows]
+    shares = np.minimum(shift**2 * early[rows] / late[rows] / variance[rows], 1).mean(axis=1)
+    return np.sqrt(variance * (1 + 2 * np.average(shares, weights=counts[rows, 0])))
 
 
 def consensus(samples: list[Sample], gate: float) -> Tracks:
     """States within `gate` pixels of each other may be the same spot."""
-    sums, links = _gather(samples, gate)
+    sums, halfway, links = _gather(samples, gate)
+    sd = _position_sd(sums, halfway)
     existence = sums[:, _COUNT] / len(samples)
     kept = existence > LEAST_EXISTENCE
     if not kept.any():
-        sums, links, existence, kept = sums[:0], links[:, :0], existence[:0], kept[:0]
+        sums, sd, links, existence, kept = sums[:0], sd[:0], links[:, :0], existence[:0], kept[:0]
     links = links[:, kept[links].all(axis=0)]
     codes, votes = np.unique(links[0] * len(sums) + links[1], return_counts=True)
     earlier, later = np.divmod(codes, max(len(sums), 1))
@@ -98,7 +121,6 @@ def consensus(samples: list[Sample], gate: float) -> Tracks:
     link_probability = np.full(len(sums), np.nan)
     link_probability[later[chosen]] = votes[chosen] / len(samples)
     means = sums / sums[:, [_COUNT]]
-    sd = np.sqrt(np.maximum(means[:, _SQUARES] - means[:, _POSITION] ** 2, 0))
     spots = Tracks(
         frame=np.round(means[:, _FRAME]),
         track_id=track_of,

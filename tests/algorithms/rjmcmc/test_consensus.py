@@ -44,6 +44,15 @@ def test_two_tracks_that_coincide_keep_their_ways(seed):
     assert all(first * last > 0 for first, last in rises)
 
 
+def test_the_stated_error_allows_for_a_short_and_sticky_chain():
+    rng, centre = np.random.default_rng(0), line((0, 0), (1, 0), 2000)
+    truth, *draws = rng.normal(centre, 0.3, (7, *centre.shape))
+    tracks = consensus([sample_of((0, draw)) for draw in draws for _ in range(4)], gate=3.0)
+    stated = np.mean([tracks.columns["x_sd"] ** 2, tracks.columns["y_sd"] ** 2])
+    # The samples' own variance is only 5/7 of the squared error.
+    assert stated == pytest.approx(np.mean((tracks.position - truth) ** 2), rel=0.1)
+
+
 def test_empty_samples_give_no_tracks():
     assert len(consensus([Sample.empty()] * 3, gate=3.0)) == 0
 
