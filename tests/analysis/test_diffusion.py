@@ -40,6 +40,16 @@ def test_smoothing_is_corrected():
     assert estimate.coefficient == pytest.approx(0.5, rel=0.06)
 
 
+def test_heavy_smoothing_that_differs_by_track_and_leaves_noise_is_corrected():
+    paths, differences = walks(800), np.diff(np.eye(LENGTH), axis=0)
+    errors = np.geomspace(0.5, 3, len(paths))[:, None, None]
+    smoothers = np.linalg.inv(np.eye(LENGTH) + errors**2 * (differences.T @ differences))
+    means = np.random.default_rng(1).normal(smoothers @ blurred(paths, errors), 0.2)
+    stated = np.sqrt(np.einsum("nii->ni", errors**2 * smoothers)).ravel()
+    tracks = replace(as_tracks(means), columns={"x_sd": stated, "y_sd": stated})
+    assert estimate_diffusion(tracks).coefficient == pytest.approx(0.5, rel=0.1)
+
+
 def test_stated_errors_sharpen_the_estimate_unless_they_are_wrong():
     def with_stated(paths, error):
         stated = np.full(paths[..., 0].size, error)

@@ -5,6 +5,9 @@ MSD(τ) = q τ + 2 s². A tracker that smooths shortens the steps instead: the p
 MSD(τ) = q τ - 2 s² (1 - ρ^τ), where s² = q ρ / (1 - ρ²). The two curves form one family, and q is
 read from the member that fits the first lags best. Where the tracker states its errors and the
 data agree, the member is known, and single steps give q twice as exactly.
+
+Heavy smoothing differs from track to track, and a sampler's mean adds noise of its own, so no one
+member fits the first lags. There q is read from later lags, with a free offset.
 """
 
 from __future__ import annotations
@@ -24,6 +27,8 @@ RESAMPLES = 400
 CROWD = 20
 # The values of ρ that are tried.
 MEMORIES = np.linspace(0, 0.6, 241)
+# Above this ρ, smoothing is heavy, and the fit goes on to more lags.
+HEAVY_MEMORY, HEAVY_LAGS = 0.2, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +62,35 @@ def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
     tracks, drift = _without_drift(tracks.take(np.lexsort((tracks.frame, tracks.track_id))))
     squares = _squared_displacements(tracks)
     # Every fitted lag uses the same starting points, or short tracks would bend the curve.
-    unbroken = np.cumprod(np.isfinite(squares[:, :FITTED_LAGS]), axis=1).astype(bool)
-    n_lags = int(np.sum(unbroken.sum(axis=0) >= FEWEST_WINDOWS))
-    if n_lags < 2:
+    unbroken = np.cumprod(np.isfinite(squares[:, :HEAVY_LAGS]), axis=1).astype(bool)
+    most_lags = int(np.sum(unbroken.sum(axis=0) >= FEWEST_WINDOWS))
+    if most_lags < 2:
         return None
-    windows = unbroken[:, n_lags - 1]
-    curves = _resampled_curves(squares[windows, :n_lags], tracks.track_id[windows])
+
+    def curves_to(n_lags: int) -> tuple[Array, Array]:
+        """Resampled curves of so many lags, and the ids of the tracks behind them."""
+        windows = unbroken[:, n_lags - 1]
+        ids = tracks.track_id[windows]
+        return _resampled_curves(squares[windows, :n_lags], ids), ids
+
+    curves, ids = curves_to(min(most_lags, FITTED_LAGS))
     pairs = np.isfinite(squares).sum(axis=0)
     lags = np.arange(1, np.flatnonzero(pairs)[-1] + 2)
     shapes, errors = _family(lags)
-    slopes, members = _fit(curves, shapes[:, :n_lags])
+    slopes, members = _fit(curves, shapes)
     n_axes = tracks.position.shape[1]
     stated = _stated_member(tracks, curves[0, 0] / n_axes)
     factors = 1 / shapes[members, 0]
-    if stated is not None and abs(factors[0] - 1 / shapes[stated, 0]) <= 4 * factors.std():
-        windows, members = unbroken[:, 0], np.array([stated])
-        steps = _resampled_curves(squares[windows, :1], tracks.track_id[windows])
-        slopes = steps[:, 0] / shapes[stated, 0]
+    if most_lags > FITTED_LAGS and _is_heavily_smoothed(members, stated):
+        curves, ids = curves_to(most_lags)
+        shapes = _offset_family(lags)
+        errors = np.zeros(len(shapes))
+        slopes, members = _fit(curves, shapes)
+    elif stated is not None and abs(factors[0] - 1 / shapes[stated, 0]) <= 4 * factors.std():
+        curves, ids = curves_to(1)
+        slopes, members = curves[:, 0] / shapes[stated, 0], np.array([stated])
     coefficients = slopes / (2 * n_axes)
-    several = len(np.unique(tracks.track_id[windows])) > 1
+    several = len(np.unique(ids)) > 1
     low, high = np.quantile(coefficients[1:], [0.025, 0.975]) if several else (math.nan,) * 2
     return DiffusionEstimate(
         lags=lags,
@@ -89,6 +104,14 @@ def estimate_diffusion(tracks: Tracks) -> DiffusionEstimate | None:
         drift=drift,
         exponent=_exponent(squares[:, : len(lags)], slopes[0] * (shapes[members[0]] - lags)),
     )
+
+
+def _is_heavily_smoothed(members: Array, stated: int | None) -> bool:
+    """Whether the stated errors and nearly all curves say so. Runs alone bend a curve alike."""
+    if stated is None or MEMORIES[stated] <= HEAVY_MEMORY:
+        return False
+    memories = np.append(MEMORIES, 0)[np.minimum(members, len(MEMORIES))]
+    return bool(np.quantile(memories, 0.05) > HEAVY_MEMORY)
 
 
 def _stated_member(tracks: Tracks, step_variance: float) -> int | None:
@@ -155,16 +178,26 @@ def _resampled_curves(squares: Array, track_id: Array) -> Array:
 
 def _family(lags: Array) -> tuple[Array, Array]:
     """MSD / q for ever more smoothing and for ever more error, with each one's s² / q if raw."""
-    memory = MEMORIES[:, None]
-    smoothed = lags - 2 * memory * (1 - memory**lags) / (1 - memory**2)
     errors = np.geomspace(1e-3, 1e3, 1200)
-    return np.vstack([smoothed, lags + 2 * errors[:, None]]), np.append(0 * memory, errors)
+    shapes = np.vstack([_smoothed(lags, MEMORIES), lags + 2 * errors[:, None]])
+    return shapes, np.append(0 * MEMORIES, errors)
+
+
+def _offset_family(lags: Array) -> Array:
+    """MSD / q for heavy smoothing, with ever more noise on top."""
+    smoothed = _smoothed(lags, np.linspace(HEAVY_MEMORY, 0.8, 61))
+    return np.vstack([smoothed + offset for offset in np.linspace(0, 0.3, 61)])
+
+
+def _smoothed(lags: Array, memories: Array) -> Array:
+    memory = memories[:, None]
+    return np.asarray(lags - 2 * memory * (1 - memory**lags) / (1 - memory**2))
 
 
 def _fit(curves: Array, shapes: Array) -> tuple[Array, Array]:
     """For each curve, the best multiple of any of `shapes`, and which shape that is."""
     # The error of a mean squared displacement grows about as the lag to the power 3/2.
-    weight = np.arange(1.0, curves.shape[1] + 1) ** -3
+    weight, shapes = np.arange(1.0, curves.shape[1] + 1) ** -3, shapes[:, : curves.shape[1]]
     overlap, energy = (curves * weight) @ shapes.T, shapes**2 @ weight
     members = np.argmax(overlap**2 / energy, axis=1)
     return overlap[np.arange(len(curves)), members] / energy[members], members
