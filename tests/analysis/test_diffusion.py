@@ -52,14 +52,25 @@ def test_smoothing_is_corrected():
     assert estimate.coefficient == pytest.approx(0.5, rel=0.06)
 
 
-def test_heavy_smoothing_that_differs_by_track_and_leaves_noise_is_corrected():
-    paths, differences = walks(800), np.diff(np.eye(LENGTH), axis=0)
-    errors = np.geomspace(0.5, 3, len(paths))[:, None, None]
+def smoothed_as_if(errors, noise_share=1.0, sampling_error=0.0):
+    """Posterior means that assume each track's `errors`, of which `noise_share` is there."""
+    errors, differences = errors[:, None, None], np.diff(np.eye(LENGTH), axis=0)
     smoothers = np.linalg.inv(np.eye(LENGTH) + errors**2 * (differences.T @ differences))
-    means = np.random.default_rng(1).normal(smoothers @ blurred(paths, errors), 0.2)
+    means = smoothers @ blurred(walks(len(errors)), noise_share * errors)
     stated = np.sqrt(np.einsum("nii->ni", errors**2 * smoothers)).ravel()
-    tracks = replace(as_tracks(means), columns={"x_sd": stated, "y_sd": stated})
+    tracks = as_tracks(np.random.default_rng(1).normal(means, sampling_error))
+    return replace(tracks, columns={"x_sd": stated, "y_sd": stated})
+
+
+def test_heavy_smoothing_that_differs_by_track_and_leaves_noise_is_corrected():
+    tracks = smoothed_as_if(np.geomspace(0.5, 3, 800), sampling_error=0.2)
     assert estimate_diffusion(tracks).coefficient == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("noise_share", [0.0, 0.5])
+def test_smoothing_for_more_noise_than_there_is_does_not_raise_the_coefficient(noise_share):
+    tracks = smoothed_as_if(np.full(2000, 1.5), noise_share)
+    assert estimate_diffusion(tracks).coefficient == pytest.approx(0.5, rel=0.05)
 
 
 def test_stated_errors_sharpen_the_estimate_unless_they_are_wrong():

@@ -6,8 +6,9 @@ MSD(τ) = q τ - 2 s² (1 - ρ^τ), where s² = q ρ / (1 - ρ²). The two curve
 read from the member that fits the first lags best. Where the tracker states its errors and the
 data agree, the member is known, and single steps give q twice as exactly.
 
-Heavy smoothing differs from track to track, and a sampler's mean adds noise of its own, so no one
-member fits the first lags. There q is read from later lags, with a free offset.
+Heavy smoothing differs from track to track, a sampler's mean adds noise of its own, and a tracker
+that overrates the noise smooths more than it should, so no one member fits the first lags. There q
+is read from later lags, with a free offset and a free excess of smoothing.
 
 Where frames are unevenly spaced, the term q τ takes the mean time that passed in τ frames.
 Errors along z are unlike those in the plane, so z has a curve of its own.
@@ -35,9 +36,10 @@ WANDERING, DRIFT_Z = 2.5, 3
 # The values of ρ and of s² / q that are tried.
 MEMORIES, ERRORS = np.linspace(0, 0.6, 241), np.geomspace(1e-3, 1e3, 1200)
 # Above this ρ, in all but this share of the draws, smoothing is heavy: the fit takes more lags,
-# and tries these values of ρ and of an offset over q.
+# and tries these values of ρ, of an offset over q, and of the assumed noise's absent share.
 HEAVY_MEMORY, DOUBT, HEAVY_LAGS = 0.2, 0.05, 8
-HEAVY_MEMORIES, OFFSETS = np.linspace(HEAVY_MEMORY, 0.8, 61), np.linspace(0, 0.3, 61)
+HEAVY_MEMORIES, OFFSETS = np.linspace(HEAVY_MEMORY, 0.8, 61), np.linspace(0, 0.3, 31)
+EXCESSES = np.linspace(0, 1, 11)
 # Stated errors are believed where the curve agrees with them to this many standard errors.
 AGREEMENT = 4
 # The exponent is read from this lag, past most of the errors' bend, and needs this many windows.
@@ -150,7 +152,7 @@ def _estimate_on(
     tolerance = AGREEMENT * factors[members].std()
     if most_lags > FITTED_LAGS and _is_heavily_smoothed(members, stated):
         curves, ids, delays = curves_to(most_lags)
-        shapes = np.vstack([_smoothed(lags, HEAVY_MEMORIES) + offset for offset in OFFSETS])
+        shapes = _heavily_smoothed(lags)
         errors = np.zeros(len(shapes))
         slopes, members = _fit(curves, shapes[:, :most_lags] + delays)
     elif stated is not None and abs(factors[members[0]] - factors[stated]) <= tolerance:
@@ -279,6 +281,23 @@ def _resampled_curves(squares: Array, track_id: Array) -> Array:
 def _smoothed(lags: Array, memories: Array) -> Array:
     memory = memories[:, None]
     return np.asarray(lags - 2 * memory * (1 - memory**lags) / (1 - memory**2))
+
+
+def _smoothed_without_noise(lags: Array, memories: Array) -> Array:
+    """The same smoother on an exact walk, from its steps' autocovariance. `lags` count from 1."""
+    memory, apart = memories[:, None], lags - 1
+    gain = (1 - memory) / (1 + memory)
+    covariance = gain**2 * memory**apart * (apart + (1 + memory**2) / (1 - memory**2))
+    return np.cumsum(2 * np.cumsum(covariance, axis=1) - covariance[:, :1], axis=1)
+
+
+def _heavily_smoothed(lags: Array) -> Array:
+    """The MSD is linear in the true noise, so it lies between those for the assumed and none."""
+    matched = _smoothed(lags, HEAVY_MEMORIES)
+    change = _smoothed_without_noise(lags, HEAVY_MEMORIES) - matched
+    return np.vstack(
+        [matched + excess * change + offset for excess in EXCESSES for offset in OFFSETS]
+    )
 
 
 def _fit(curves: Array, shapes: Array) -> tuple[Array, Array]:
