@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import trackpy
+from scipy import constants
 
 from benchmarks.rows import Row, main
 from trackbench.algorithms.rjmcmc.tracker import Rjmcmc
@@ -20,6 +21,8 @@ from trackbench.scenarios.file import File
 MOVIES = Path(__file__).resolve().parents[3] / "shared" / "data" / "movies"
 # bulk_water, from its source: pixels a micrometre and frames a second.
 PIXELS_PER_UM, FRAME_RATE = 2.85, 24
+# Its spheres' diameter. Its temperature is not given: water's viscosity in Pa s, by °C.
+DIAMETER_M, VISCOSITY = 1e-6, {20: 1.002e-3, 25: 0.890e-3}
 
 
 def tracked(name: str) -> tuple[Observations, Tracks]:
@@ -47,6 +50,12 @@ def trackpy_diffusion(movie: Movie) -> float:
     return float(np.polyfit(msd.index.to_numpy(float), msd.to_numpy(float), 1)[0] / 4)
 
 
+def stokes_einstein(celsius: int) -> float:
+    """D of bulk_water's spheres, in µm²/s."""
+    energy = constants.Boltzmann * (constants.zero_Celsius + celsius)
+    return float(energy / (3 * np.pi * VISCOSITY[celsius] * DIAMETER_M) / constants.micro**2)
+
+
 def measure() -> list[Row]:
     if not MOVIES.is_dir():
         raise SystemExit(f"{MOVIES} is absent, and holds the movies that this benchmark reads")
@@ -61,13 +70,17 @@ def measure() -> list[Row]:
             Row(f"{name}: share of track points without light", check.unsupported),
         ]
     observations, tracks = tracked("bulk_water")
-    ours, theirs = estimate_diffusion(tracks).coefficient, trackpy_diffusion(observations.movie)
+    ours, theirs = estimate_diffusion(tracks), trackpy_diffusion(observations.movie)
+    assert ours is not None
     physical = FRAME_RATE / PIXELS_PER_UM**2
     return [
         *rows,
+        *(Row(f"bulk_water: D in theory at {c} °C, µm²/s", stokes_einstein(c)) for c in VISCOSITY),
         Row("bulk_water: D by trackpy, µm²/s", theirs * physical),
-        Row("bulk_water: D by rjmcmc, µm²/s", ours * physical),
-        Row("bulk_water: rjmcmc's D / trackpy's", ours / theirs, 0.85, 1.15),
+        Row("bulk_water: D by rjmcmc, µm²/s", ours.coefficient * physical),
+        Row("bulk_water: low end of its 95% interval", ours.low * physical),
+        Row("bulk_water: high end of its 95% interval", ours.high * physical),
+        Row("bulk_water: rjmcmc's D / trackpy's", ours.coefficient / theirs, 0.85, 1.15),
     ]
 
 
