@@ -1,7 +1,7 @@
 title: Khan, Balch and Dellaert (2005)
 summary: >-
   Failures and position error of the MCMC, joint and independent particle filters on ants that
-  touch. 15 to 25 CPU-minutes a seed.
+  touch. About 25 CPU-minutes a seed.
 studies:
   - title: Twenty ants in a closed arena, 10,400 frames (table I)
     sweep: scenario=ants algo.samples=200,1000,2000 seed=range(100,103)
@@ -31,12 +31,15 @@ studies:
         The independent filters fail three to four times as often as in the paper. Our ants seek
         company and differ in darkness, both of which invite a filter to jump to its neighbour.
       - >-
-        With hard exclusion, MCMC agrees with the paper at 2,000 samples, and is somewhat worse at
-        1,000. The soft penalty does better, since our ants' outlines overlap a little when they
-        touch, and hard exclusion then forbids the true poses.
+        As published, MCMC fails about four times as often as in the paper at 2,000 samples, and ten
+        times at 200. Our ants dart sideways at up to three times the motion model's spread, which
+        Gaussian steps are slow to follow. It still does better than the other two filters, except
+        at 200 samples, where the independent ones fail less.
       - >-
-        At 200 samples MCMC fails more often than in the paper. Ten moves an ant are too few to
-        follow one that darts sideways at up to three times the motion model's spread.
+        With our proposals and hard exclusion, MCMC agrees with the paper at 2,000 samples, and is
+        somewhat worse at 1,000. The soft penalty does better, since our ants' outlines overlap a
+        little when they touch, and hard exclusion then forbids the true poses. At 200 samples, ten
+        moves an ant are too few for either.
       - >-
         The joint filter gains even less from more samples than in the paper. It fails about every
         16 frames, as soon after each reset as the first of its twenty ants drifts 50 px away.
@@ -60,8 +63,8 @@ studies:
         the paper's are mostly of number. Ours come at a pace that suggests drift, as in table I, and
         each reset also clears a wrong count before it has lasted a second.
       - >-
-        MCMC has fewer number failures than in the paper. Our ants fade in or out within four frames,
-        over a plain grey hole, which leaves little doubt about the count.
+        As published, MCMC agrees with the paper in its total and its number failures, and has more
+        failures of position. Our default has about a seventh as many failures in all.
 notes:
   - >-
     The paper's videos are not available, so the ants are simulated, by rules that differ from the
@@ -70,4 +73,7 @@ notes:
   - >-
     Frame size, lengths, motion variances, the 50 px limit, the burn-in and the ten carried samples
     are the paper's. The proposals and the template's likelihood are ours: see the page of mrf_mcmc.
-  - The paper has one run of each, and its ± is a spread over time. Our intervals are over seeds.
+  - >-
+    The paper has one run of each, and its ± is a spread over time. Our intervals are over three
+    seeds. With so few, and an allowance for comparing every pair, the rankings call even large
+    differences ties: read the means.
