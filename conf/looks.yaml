@@ -1,5 +1,6 @@
 # Each built-in tracker's colour, marker and line in every figure. The colours are Okabe and Ito's
-# and Paul Tol's; the markers alone tell the trackers apart in greyscale.
+# and Paul Tol's; the markers alone tell the trackers apart in greyscale. [n, 1, 0] is matplotlib's
+# star of n points. A dash is kept for the papers' figures.
 rjmcmc: ["#0072B2", "o", solid]
 mb_tbd: ["#D55E00", "s", solid]
 mcmcda: ["#009E73", "^", solid]
@@ -7,10 +8,10 @@ rbmcda: ["#E69F00", "D", solid]
 mrf_mcmc: ["#CC79A7", "v", solid]
 rjmcmc_paper: ["#77AADD", ".", dotted]
 mb_tbd_paper: ["#EE8866", "H", dotted]
-mrf_mcmc_paper: ["#EE99AA", "$\\diamond$", dotted]
+mrf_mcmc_paper: ["#EE99AA", [4, 1, 0], dotted]
 pmbm: ["#EE3377", "8", solid]
 mcmcda_paper: ["#44BB99", "|", dotted]
-rbmcda_paper: ["#DDCC77", "_", dotted]
+rbmcda_paper: ["#DDCC77", [6, 1, 0], dotted]
 mcmcda_online: ["#117733", ">", dashdot]
 phd_tbd: ["#882255", "p", dashdot]
 cphd_tbd: ["#CC6677", "h", dashdot]

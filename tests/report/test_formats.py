@@ -1,8 +1,9 @@
 import pandas as pd
+from matplotlib.markers import MarkerStyle
 
 from trackbench.report.formats import as_latex, as_markdown, write_csv
-from trackbench.report.style import assign_looks
-from trackbench.runs.config.catalog import BUILT_IN, read_yaml
+from trackbench.report.style import assign_looks, built_in_looks, theme
+from trackbench.runs.config.catalog import BUILT_IN
 
 
 def one_cell(text):
@@ -27,10 +28,18 @@ def test_a_name_stays_text_in_a_spreadsheet_and_a_number_a_number(tmp_path):
 
 
 def test_every_built_in_tracker_has_a_colour_and_marker_of_its_own():
-    looks = read_yaml(BUILT_IN / "looks.yaml")
+    looks = built_in_looks()
     assert {path.stem for path in BUILT_IN.glob("algo/*.yaml")} <= looks.keys()
-    colours, markers, _ = zip(*looks.values(), strict=True)
+    colours, markers, *_ = zip(*looks.values(), strict=True)
     assert len(set(colours)) == len(set(markers)) == len(looks)
+
+
+def test_no_trackers_marker_looks_like_the_dash_of_a_papers_figure():
+    with theme():
+        for algo, look in built_in_looks().items():
+            marker = MarkerStyle(look.marker)
+            extent = marker.get_path().get_extents(marker.get_transform())
+            assert extent.height > extent.width / 2, algo
 
 
 def test_a_tracker_keeps_its_look_in_other_company_and_variants_differ():

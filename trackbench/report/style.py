@@ -1,7 +1,7 @@
 """How figures look, and how each tracker looks in all of them."""
 
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -25,14 +25,15 @@ LEGEND_HANDLE_IN, LEGEND_LETTER_IN = 0.5, 0.058
 
 class Look(NamedTuple):
     colour: str
-    marker: str
+    marker: str | tuple[int, ...]
     line: Any
     fill: str = "full"
 
     def style(self, **changes: Any) -> dict[str, Any]:
         """Keywords for `plot`."""
         marker = {"marker": self.marker, "fillstyle": self.fill, "markerfacecoloralt": "white"}
-        size = 8 if self.marker in ("*", "1", "2", "+") else 5.5
+        is_thin = isinstance(self.marker, tuple) or self.marker in ("*", "1", "2", "+")
+        size = 8 if is_thin else 5.5
         return {"color": self.colour, "linestyle": self.line, "markersize": size} | marker | changes
 
 
@@ -53,7 +54,7 @@ def _spare_look(algo: str, used: Iterable[Look]) -> Look:
     """Chosen by the name, so that it is the same in every report unless another has taken it."""
     start, taken = zlib.crc32(algo.encode()), list(used)
 
-    def first_free(options: Sequence[str], in_use: set[str]) -> str:
+    def first_free(options: Sequence[str], in_use: Container[object]) -> str:
         turn = [options[(start + step) % len(options)] for step in range(len(options))]
         return next((option for option in turn if option not in in_use), turn[0])
 
@@ -61,10 +62,17 @@ def _spare_look(algo: str, used: Iterable[Look]) -> Look:
     return Look(colour, first_free(SPARE_MARKERS, {look.marker for look in taken}), "solid")
 
 
+def built_in_looks() -> dict[str, Look]:
+    return {
+        algo: Look(colour, tuple(marker) if isinstance(marker, list) else marker, line)
+        for algo, (colour, marker, line) in read_yaml(BUILT_IN / "looks.yaml").items()
+    }
+
+
 def assign_looks(trackers: Mapping[str, str]) -> dict[str, Look]:
     """A look for each tracker's name, given the algo that it stands for."""
-    fixed = read_yaml(BUILT_IN / "looks.yaml")
-    of_algo = {algo: Look(*fixed[algo]) for algo in trackers.values() if algo in fixed}
+    fixed = built_in_looks()
+    of_algo = {algo: fixed[algo] for algo in trackers.values() if algo in fixed}
     for algo in sorted(set(trackers.values()) - set(fixed)):
         of_algo[algo] = _spare_look(algo, of_algo.values())
     looks = {}
