@@ -13,7 +13,7 @@ studies:
     metrics: [link_precision, link_recall, runtime_s]
     notes:
       - The paper does not say which sample it scores. We score the most probable.
-      - The paper's recall rises with the samples, and ours hardly does. These samples never meet, and each makes hundreds of independent mistakes, so the best of many is little better than any one. We could not reproduce the rise from the text, and fall behind the paper's recall for 50 and 100 targets, a little at 10 samples and more at 100 and 1,000. Our precision there is within about 0.01 of the paper's.
+      - The paper's recall rises with the samples, and ours only a fifth to a half as much. These samples never meet, and each makes hundreds of independent mistakes, so the best of many is little better than any one. We could not reproduce the whole rise from the text, and fall behind the paper's recall for 50 and 100 targets, a little at 10 samples and more at 100 and 1,000. Our precision there is within about 0.01 of the paper's.
       - Recall lies under precision, as in the paper. A new target is often drawn as clutter, since nothing later is consulted.
       - With 200 targets we are above the paper. Its field was probably more crowded than the one chosen here.
       - The paper's seconds are those of Java on a 2.2 GHz Opteron, summing the prior anew for every detection. Here it is one table.

@@ -1,10 +1,12 @@
 import json
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 from trackbench.report.style import assign_looks
-from trackbench.report.trust import trust_picture, trust_table
+from trackbench.report.trust import assessed_runs, trust_picture, trust_table
 
 
 def test_the_table_counts_near_estimates_and_warnings():
@@ -25,6 +27,17 @@ def test_the_table_counts_near_estimates_and_warnings():
     assert table.shown.iloc[0, 4] == "no runs"
     links = trust_picture(runs, assign_looks({"a": "a", "b": "b"})).draw().axes[1]
     assert links.lines[1].get_xydata().tolist() == [[0.5, 0.25], [0.95, 1.0]]
+
+
+def test_two_trackers_under_one_name_are_not_pooled():
+    def study(**algos):
+        scores = {"expected_link_f1": 0.9, "link_f1": 0.8}
+        rows = [{"tracker": k, "algo": v, "run": Mock(about={})} | scores for k, v in algos.items()]
+        return SimpleNamespace(everything=pd.DataFrame(rows))
+
+    runs = assessed_runs([study(quick="a", slow="a"), study(quick="b", slow="a")])
+    counts = trust_table(runs).data.set_index("tracker")["runs"].to_dict()
+    assert counts == {"a, quick": 1, "slow": 2, "b, quick": 1, "all": 4}
 
 
 @pytest.mark.slow

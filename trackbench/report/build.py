@@ -120,7 +120,8 @@ def _write_scoreboard(report: Report, folder: Path) -> dict[str, Any] | None:
 def _write_trust(report: Report, looks: Mapping[str, Look], folder: Path) -> dict[str, Any] | None:
     if (runs := assessed_runs(report.sections)).empty:
         return None
-    table, picture = trust_table(runs), trust_picture(runs, looks)
+    renamed = assign_looks(dict(zip(runs["tracker"], runs["algo"], strict=True)))
+    table, picture = trust_table(runs), trust_picture(runs, {**renamed, **looks})
     write_table(table, folder / "tables")
     return {"table": table, "figure": _save(picture, folder / "figures" / f"{picture.stem}.png")}
 

@@ -22,8 +22,15 @@ _BINNED = ("links", "stated", "right")
 def assessed_runs(sections: Sequence[Section]) -> pd.DataFrame:
     """A row for each run that has both an expected link F1 and a real one."""
     table = pd.concat([section.everything for section in sections]).drop_duplicates("run")
-    table = table.reindex(columns=["tracker", "run", "expected_link_f1", "link_f1"]).dropna()
-    return table.astype({"expected_link_f1": float, "link_f1": float}).assign(
+    scores = ["expected_link_f1", "link_f1"]
+    table = table.reindex(columns=["tracker", "algo", "run", *scores]).dropna()
+    # Two studies may give one name to different trackers, which must not be pooled.
+    is_shared = table.groupby("tracker")["algo"].transform("nunique") > 1
+    return table.astype(dict.fromkeys(scores, float)).assign(
+        tracker=[
+            f"{algo}, {name}" if shared else name
+            for name, algo, shared in zip(table["tracker"], table["algo"], is_shared, strict=True)
+        ],
         warned=[bool(run.about.get("warnings")) for run in table["run"]],
         bins=[run.about.get("link_calibration") for run in table["run"]],
     )
