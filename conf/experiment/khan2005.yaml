@@ -33,7 +33,7 @@ studies:
       - >-
         As published, MCMC fails about four times as often as in the paper at 2,000 samples, and ten
         times at 200. Our ants dart sideways at up to three times the motion model's spread, which
-        Gaussian steps are slow to follow. It still does better than the other two filters, except
+        Gaussian steps are slow to follow. It still fails less often than the other two filters, except
         at 200 samples, where the independent ones fail less.
       - >-
         With our proposals and hard exclusion, MCMC agrees with the paper at 2,000 samples, and is
