@@ -10,8 +10,6 @@ import trackbench
 RESULTS = Path(__file__).parents[1] / "results"
 SNR_DB = 10
 
-pytestmark = pytest.mark.filterwarnings("ignore:the chains have not converged")
-
 
 def published(tracker, metric):
     means = pd.read_csv(RESULTS / "snr" / "means.csv").set_index(["tracker", "metric"])
