@@ -8,6 +8,7 @@ import sys
 import trackbench
 from trackbench.cli.console import spell_out_unprintable
 from trackbench.errors import InputError, passing_warnings_to
+from trackbench.support.interrupts import repeating_dropped_interrupts
 
 COMMANDS = ("track", "score", "recommend", "tune", "report", "export", "enter", "list")
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -56,7 +57,8 @@ def main(argv: list[str] | None = None) -> int:
 def program() -> int:
     """`main`, in a process that does nothing else."""
     gc.set_threshold(COLLECT_EVERY)
-    status = main()
+    with repeating_dropped_interrupts():
+        status = main()
     # Spares the searches that Python would make as it exits.
     gc.freeze()
     return status

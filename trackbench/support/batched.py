@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from trackbench.support.arrays import Array
-from trackbench.support.cache import cache_folder
+from trackbench.support.cache import cache_folder, drop_truncated_entries
 
 __all__ = ["in_chunks", "jax", "jnp", "pad_rows", "padded_size", "shareable_zeros"]
 
@@ -19,6 +19,7 @@ __all__ = ["in_chunks", "jax", "jnp", "pad_rows", "padded_size", "shareable_zero
 CHUNK = 16_384
 
 if (_folder := cache_folder()) and not jax.config.values["jax_compilation_cache_dir"]:
+    drop_truncated_entries(_folder / "jax")
     jax.config.update("jax_compilation_cache_dir", str(_folder / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
 

@@ -3,21 +3,20 @@
 numba's own cache misses edits to a callee in another file and fails on a read-only install, so
 compiled code goes to a user folder named by a hash of all the source that it imports.
 
-`_nrt` and `cgutils` are not numba's public interface. Its private names are used here and in
-linking.py alone, and pyproject.toml bounds numba's version for them.
+numba's private names are used here and in linking.py alone. Each only saves time: where one is
+missing, plain `numba.njit` does the same work.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from trackbench.support.cache import cache_folder
 from trackbench.support.fingerprint import source_digest
-from trackbench.support.linking import PartCompiler, ProgramCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,8 +25,58 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _pipelines() -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of a function that Python calls, and of one that only compiled code calls."""
+    with suppress(ImportError, AttributeError, TypeError):
+        from trackbench.support import linking
+
+        if linking.fits_numba():
+            program = {"pipeline_class": linking.ProgramCompiler}
+            return program, {"pipeline_class": linking.PartCompiler}
+    return {}, {}
+
+
+def _reference_counting(wanted: bool) -> dict[str, Any]:
+    """The option that turns it on or off. A numba without the option always counts."""
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": wanted}
+    return {}
+
+
+_PROGRAM, _PART = _pipelines()
+
+
+class _ForgivingCache:
+    """A function's cache, where a damaged file or a full disk only costs a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        # Unpickling a damaged file can raise anything.
+        with suppress(Exception):
+            return self._cache.load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        # Saving reads the index first, so a damaged index is emptied for a second try. It is
+        # emptied after that too, since it may then name a file that was not written.
+        for _ in range(2):
+            with suppress(Exception):
+                self._cache.save_overload(*arguments)
+                return
+            with suppress(OSError):
+                self._cache.flush()
+
+
 def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(**_OPTIONS, **options, pipeline_class=ProgramCompiler)(function)
+    dispatcher = numba.njit(**_OPTIONS, **_PROGRAM, **options)(function)
     folder = cache_folder()
     ours = function.__module__.startswith("trackbench.")
     if folder and ours and hasattr(dispatcher, "enable_caching"):
@@ -35,7 +84,10 @@ def _compile(function: Any, **options: Any) -> Any:
         previous = config.CACHE_DIR
         config.CACHE_DIR = str(folder / "numba" / source_digest(function.__module__, __name__))
         try:
-            dispatcher.enable_caching()
+            # numba raises RuntimeError if it finds no folder to write to.
+            with suppress(AttributeError, RuntimeError):
+                dispatcher.enable_caching()
+                dispatcher._cache = _ForgivingCache(dispatcher._cache)
         finally:
             config.CACHE_DIR = previous
     return dispatcher
@@ -43,7 +95,7 @@ def _compile(function: Any, **options: Any) -> Any:
 
 def jit(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL."""
-    return _compile(function, _nrt=True)
+    return _compile(function, **_reference_counting(True))
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +104,7 @@ def kernel(function: Function) -> Function:
     It does no reference counting, which otherwise costs two atomic operations for every array
     in every named tuple of every call.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, **_reference_counting(False))
 
 
 def inner(function: Function) -> Function:
@@ -61,16 +113,18 @@ def inner(function: Function) -> Function:
     It is stored inside its callers, and is not compiled again for each constant that it is given.
     From Python it runs as plain Python.
     """
-    return register_jitable(**_OPTIONS, _nrt=False, pipeline_class=PartCompiler)(function)
+    return register_jitable(**_OPTIONS, **_PART, **_reference_counting(False))(function)
 
 
 def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    pointer = ir.IntType(8).as_pointer()
+    integer = ir.IntType(32)
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+    address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
     # For reading, into every level of cache, as data.
-    hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-    fetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+    hints = [integer(hint) for hint in (0, 3, 1)]
+    kind = ir.FunctionType(ir.VoidType(), [pointer, *[integer] * 3])
+    fetch = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
     builder.call(fetch, [address, *hints])
 
 

@@ -10,6 +10,26 @@ from typing import Any
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import cpu_target
+
+# What the classes below use of one of numba's libraries of code.
+_LIBRARY_NAMES = (
+    "_codegen",
+    "_final_module",
+    "_finalized",
+    "_linking_libraries",
+    "_optimize_final_module",
+    "enable_object_caching",
+    "finalize",
+    "get_pointer_to_function",
+)
+
+
+def fits_numba() -> bool:
+    """Whether the installed numba has the private parts that this module builds on."""
+    library = JITCodeLibrary(cpu_target.target_context.codegen(), "probe")
+    has_parts = all(hasattr(library, name) for name in _LIBRARY_NAMES)
+    return has_parts and hasattr(Compiler, "compile_extra")
 
 
 class _NoMachineCode:

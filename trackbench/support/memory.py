@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from trackbench.errors import InputError
+from trackbench.support.interrupts import deferring_interrupts
 
 MB = 2**20
 # A container's limit, which holds "max" if there is none.
@@ -31,6 +32,8 @@ def refuse_beyond_memory(n_bytes: float, work: str, fix: str) -> None:
 
 def release_memory() -> None:
     """So that the arrays of finished work do not count towards the next one's memory."""
-    gc.collect()
+    # The collector would drop a KeyboardInterrupt that is raised in one of its callbacks.
+    with deferring_interrupts():
+        gc.collect()
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

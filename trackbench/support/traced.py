@@ -2,6 +2,8 @@
 
 JAX's own cache holds compiled code, but finds it by the traced program. For an optimiser around a
 gradient, tracing takes longer than the optimisation.
+
+Storing a program needs one private field of JAX's. Without it, `jax.jit` traces in every run.
 """
 
 import hashlib
@@ -9,7 +11,7 @@ import os
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -35,19 +37,35 @@ def _program(
     function: Callable[..., Any], static: tuple[Any, ...], tree: Any, types: Any, doubles: bool
 ) -> Any:
     file = _file_for((function, *static, tree, types, doubles))
+    plain = jax.jit(partial(function, *static))
+    if not _can_store_programs():
+        return plain
     if file:
         # Whatever is wrong with the file, tracing anew mends it.
         with suppress(Exception):
             return jax.jit(pickle.loads(file.read_bytes()).call)
-    program = jax.export.export(jax.jit(partial(function, *static)))(*tree.unflatten(types))
+    program = jax.export.export(plain)(*tree.unflatten(types))
     if file:
-        # A JAX that stores its programs in another way costs time, and nothing else.
-        with suppress(Exception):
-            file.parent.mkdir(exist_ok=True)
-            unfinished = file.with_suffix(f".{os.getpid()}")
+        _store(program, file)
+    return jax.jit(program.call)
+
+
+def _can_store_programs() -> bool:
+    exported = getattr(jax.export, "Exported", None)
+    return is_dataclass(exported) and "_get_vjp" in exported.__dataclass_fields__
+
+
+def _store(program: Any, file: Path) -> None:
+    """A program that cannot be stored costs time in the next run, and nothing else."""
+    unfinished = file.with_suffix(f".{os.getpid()}")
+    with suppress(Exception):
+        file.parent.mkdir(exist_ok=True)
+        try:
+            # The function that gives the gradient is a closure, which pickle refuses.
             unfinished.write_bytes(pickle.dumps(replace(program, _get_vjp=None)))
             unfinished.replace(file)
-    return jax.jit(program.call)
+        finally:
+            unfinished.unlink(missing_ok=True)
 
 
 def _file_for(parts: tuple[Any, ...]) -> Path | None:
