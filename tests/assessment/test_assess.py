@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trackbench
+from trackbench.algorithms.rbmcda.tracker import Rbmcda
 from trackbench.assessment import points
 from trackbench.assessment.assess import assess, fit_of
 from trackbench.assessment.doubts import doubts
@@ -151,3 +152,15 @@ def test_any_tracks_get_probabilities(count, n_frames, n_axes, step_sd, seed):
     assert np.all((linked > 0) & (linked < 1))
     assert np.isfinite(found.link_probability).sum() == len(linked)
     assert found.link_f1 is None or 0 <= found.link_f1 <= 1
+
+
+def test_the_trackers_own_probabilities_stay_beside_the_pooled_ones():
+    scene = vesicles()
+    own = Rbmcda().track(scene.observations, 0).tracks.to_dataframe()
+    table = trackbench.track(scene, "rbmcda").merge(
+        own, on=["frame", "track_id"], suffixes=("", "_own")
+    )
+    assert len(table) == len(own)
+    assert np.array_equal(table["link_posterior"], table["link_probability_own"], equal_nan=True)
+    assert (table["link_posterior"] - table["link_probability"]).abs().max() > 0.01
+    assert "link_posterior" not in trackbench.track(scene, "nearest")

@@ -12,8 +12,23 @@ from trackbench.support.arrays import Array
 PROBABILITY_BINS = (0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 
 
+def _with_link_posterior(outcome: Outcome) -> Outcome:
+    """With a copy of the tracker's own `link_probability`, which pooling is about to replace."""
+    tracks = outcome.estimate.tracks
+    if "link_probability" not in tracks.columns:
+        return outcome
+    columns = dict(tracks.columns)
+    columns.setdefault("link_posterior", columns["link_probability"])
+    estimate = replace(outcome.estimate, tracks=replace(tracks, columns=columns))
+    return replace(outcome, estimate=estimate)
+
+
 def assessed(outcome: Outcome) -> Outcome:
-    """With the expected scores and a calibrated `link_probability`, after any warnings."""
+    """With the expected scores and a pooled `link_probability`, after any warnings.
+
+    The tracker's own probabilities are kept as `link_posterior`.
+    """
+    outcome = _with_link_posterior(outcome)
     seen, estimate, gate = outcome.seen, outcome.estimate, outcome.scene.scoring.gate
     if seen is None or not estimate.tracks.labelled:
         return outcome

@@ -146,7 +146,8 @@ if (field.z)
 for (const { tracks } of panels) {
   for (const name of tracks.columns.keys()) {
     if (colourings.has(name) || !tracks.numbers(name)) continue;
-    const scale = name === "link_probability" ? [CERTAINTY, [0, 1]] : [RISING];
+    const isProbability = ["link_probability", "link_posterior"].includes(name);
+    const scale = isProbability ? [CERTAINTY, [0, 1]] : [RISING];
     colourings.set(name, name === "mode" ? byMode : graded((own) => own.numbers(name), ...scale));
   }
 }
