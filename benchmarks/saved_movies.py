@@ -10,6 +10,7 @@ from pathlib import Path
 
 from trackbench.data import Scene
 from trackbench.io import write_movie
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.scenarios.file import File
 from trackbench.scenarios.vesicles import Vesicles, challenge_snr_db
 
@@ -28,4 +29,4 @@ def from_file(scene: Scene) -> Iterator[Scene]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "movie.tif")
         write_movie(scene.observations.movie, path)
-        yield replace(scene, observations=File(path=str(path)).build(0).observations)
+        yield replace(scene, observations=calibrated(File(path=str(path)).build(0)).observations)

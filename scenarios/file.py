@@ -1,4 +1,4 @@
-"""The user's own movie or table of detections, with a model estimated from it."""
+"""The user's own movie or table of detections, whose model the run is to learn."""
 
 import os
 from collections.abc import Mapping
@@ -63,7 +63,7 @@ class File(Settings):
         return self.scene_of(self.path)
 
     def scene_of(self, data: "Source | Array") -> Scene:
-        """The scene of a file, an array of frames or a DataFrame of detections."""
+        """The scene of a file, an array of frames or a DataFrame, yet to be calibrated."""
         if isinstance(data, np.ndarray) or (isinstance(data, str | os.PathLike) and is_movie(data)):
             scene = self._movie_scene(data)
         else:
@@ -72,15 +72,12 @@ class File(Settings):
         return replace(scene, scoring=scoring)
 
     def _movie_scene(self, path: PathLike | Array) -> Scene:
-        from trackbench.calibration import Calibration, calibrate_movie
+        from trackbench.calibration import Calibration
 
         movie = self._read_movie(path)
         truth = self._tables.truth_of(movie)
-        model = calibrate_movie(movie, self._fixed(Calibration))
-        observations = Observations(
-            movie.n_frames, model, "learned model", movie=movie, frame_times=movie.frame_times
-        )
-        return Scene(observations, truth)
+        fixed = self._fixed(Calibration)
+        return Scene(Observations.to_calibrate(movie.n_frames, movie=movie, fixed=fixed), truth)
 
     def _read_movie(self, path: PathLike | Array) -> Movie:
         movie = read_movie(

@@ -52,8 +52,6 @@ class TableFiles:
 
     def scene_of(self, source: Source, fixed: Mapping[str, Any]) -> Scene:
         """The scene of a table of detections. `fixed` holds the values not to calibrate."""
-        from trackbench.calibration.tables.calibrate import calibrate_points
-
         table = read_table(source, self.columns, with_ids=False)
         true_table = self._read_truth()
         check_named_columns(self.columns._replace(id=None), table, *filter(None, [true_table]))
@@ -69,10 +67,9 @@ class TableFiles:
             truth = _projected(self._in_frames(true_table.tracks, numbers), projection)
         times = table.times.of(numbers) if table.times else None
         frame_times = table.times.in_intervals(numbers) if table.times else None
-        model = calibrate_points(detections, len(numbers), fixed, frame_times)
         return Scene(
-            Observations(
-                len(numbers), model, "learned model", detections=detections, frame_times=frame_times
+            Observations.to_calibrate(
+                len(numbers), detections=detections, frame_times=frame_times, fixed=fixed
             ),
             truth,
             _origin(points, true_table),

@@ -57,4 +57,5 @@ def _wrong_start(model: Model, scale: float) -> Model:
         motion=ConstantVelocity(variance=(1.0, 1.5)),
         population=Population(survival=0.6, sites=(site,)),
         imaging=SpotImaging(Psf(sigma=1.0), brightness, noise_variance=4.0),
+        learned=True,
     )

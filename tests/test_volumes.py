@@ -17,7 +17,6 @@ from trackbench.data import Movie
 from trackbench.errors import InputError
 from trackbench.io import read_movie, write_movie
 from trackbench.io.movies.mask import masked
-from trackbench.scenarios.file import File
 from trackbench.support import memory
 
 SMALL = ConfocalStack(n_frames=8, shape=(10, 40, 40), n_spots=10, is_open=True)
@@ -34,7 +33,7 @@ def assert_measured(stack, found):
 def test_a_saved_stack_is_calibrated_and_tracked_with_no_options(tmp_path):
     counts, truth = SMALL.draw(0)
     tifffile.imwrite(tmp_path / "stack.tif", counts, imagej=True, metadata={"axes": "TZYX"})
-    scene = File().scene_of(tmp_path / "stack.tif")
+    scene = trackbench.simulate("file", path=str(tmp_path / "stack.tif"))
     assert_measured(SMALL, scene.observations.model.calibration)
     tracks = trackbench.track(scene, "greedy")
     # Spots that shine in from beyond the ends are not among them.

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trackbench.calibration.hook import calibrating_through
 from trackbench.data import Scene, Scoring, Tracks
 from trackbench.errors import InputError
 from trackbench.io import PointTable, read_table
@@ -25,10 +24,10 @@ from trackbench.runs.config.composer import Composer, dotted
 from trackbench.runs.config.jobs import RUN_KEYS, Options
 from trackbench.runs.config.plan import Plan, Study, expand, refuse_unused
 from trackbench.runs.execution.assessing import assessed
-from trackbench.runs.execution.calibrating import CalibrationLedger, told_nothing
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.own_metrics import own_metrics, with_own_metrics
-from trackbench.runs.execution.runner import run_tracker, scores_on
+from trackbench.runs.execution.runner import prepare_scene, run_tracker, scores_on
 from trackbench.runs.storage.files import as_table
 from trackbench.runs.storage.store import Store
 from trackbench.support.arrays import Array
@@ -36,9 +35,12 @@ from trackbench.support.progress import showing_progress
 
 
 def simulate(scenario: str | Scenario = "crossing", seed: int = 0, **settings: Any) -> Scene:
-    """A scene by name, with any of its settings. `scene.truth.to_dataframe()` is its truth."""
+    """A scene by name, with any of its settings. `scene.truth.to_dataframe()` is its truth.
+
+    A scene that has no model of its own, such as a file, is calibrated.
+    """
     scene: Scene = Composer(Catalog()).choose("scenario", scenario, settings).build().build(seed)
-    return scene
+    return calibrated(scene)
 
 
 def _of_the_run(composer: Composer, group: str, choice: Any, keywords: Any) -> dict[str, Any]:
@@ -62,10 +64,9 @@ def track(
     `settings` are the tracker's, or else `detector`, `detector.KEY`, `smooth` and `calibrate`.
     The result's `attrs` hold the runtime, the tracker's summary and any `expected_link_f1`.
     """
-    composer, ledger = Composer(Catalog()), CalibrationLedger()
+    composer = Composer(Catalog())
     if not isinstance(data, Scene):
-        with calibrating_through(ledger):
-            data = composer.choose("scenario", "file", {}).build().scene_of(data)
+        data = composer.choose("scenario", "file", {}).build().scene_of(data)
     assert isinstance(data, Scene)
     algo = algo or composer.default_algo({}, on_points=data.observations.movie is None)
     shared = _of_the_run(composer, "algo", algo, settings)
@@ -78,12 +79,11 @@ def track(
     job = composer.job(values, **ready)
     if job.tune:
         raise InputError("tune needs training scenes: use it in compare(), or `trackbench tune`")
-    with calibrating_through(ledger):
-        scene = told_nothing(data) if job.calibrate else data
-    outcome = assessed(run_tracker(job, scene, Watcher()))
-    costs = ledger.added_to(outcome.metrics)
+    given = prepare_scene(job, data)
+    outcome = assessed(run_tracker(job, given.scene, Watcher()))
+    costs = given.added_to(outcome.metrics)
     tracks = outcome.estimate.tracks
-    table = as_table(scene.as_given(tracks))
+    table = as_table(data.as_given(tracks))
     table.attrs = {"labelled": tracks.labelled, **costs, **outcome.estimate.summary}
     return table
 

@@ -15,6 +15,7 @@ from trackbench.runs.config.catalog import Catalog
 from trackbench.runs.config.composer import Composer
 from trackbench.runs.config.jobs import Job
 from trackbench.runs.config.pairs import content_of, why_not
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.runner import run_tracker, scores_on
 from trackbench.runs.execution.tidy import BrokenContract, check_tracks
@@ -118,7 +119,8 @@ def check_scenario(scenario: str | Scenario, **settings: Any) -> None:
     _require(seen.movie is not None or seen.detections is not None, "the scene has nothing to see")
     _require(seen.movie is None or len(seen.movie) == seen.n_frames, "n_frames is not the movie's")
     declared = getattr(maker, "content", None)
-    _require(declared in (None, content_of(seen)), f"it holds {content_of(seen)}, not {declared}")
+    held = content_of(calibrated(scene).observations)
+    _require(declared in (None, held), f"it holds {held}, not {declared}")
     if scene.origin is not None:
         _require(len(scene.origin) == len(seen.detections or ()), "origin needs a row a detection")
     if scene.truth is not None and scene.frame_numbers is None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
@@ -186,10 +186,20 @@ Points = TypeVar("Points", Tracks, Detections)
 
 
 @dataclass(frozen=True, eq=False)
+class Uncalibrated:
+    """Stands in for a model that the run has yet to learn, with the values that are `fixed`."""
+
+    fixed: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """All that a tracker is given: a movie, detections or both, and the model it is told.
 
-    `start` holds the targets of frame 0, only where `told` is "true starting states".
+    `told` describes the model for the results. To ask whether it is an estimate, use
+    `model.learned`. `start` holds the targets of frame 0, only where `told` is "true starting
+    states".
+
     `frame_times`, of shape (n_frames,), is when each frame was taken, in typical frame intervals
     since the first. It is None where the frames are evenly spaced.
     """
@@ -203,10 +213,54 @@ class Observations:
     frame_times: Array | None = None
 
     def __post_init__(self) -> None:
+        if self.needs_calibration:
+            return
+        # A user's scene may say so in words alone.
+        if self.told == "learned model" and not self.model.learned:
+            object.__setattr__(self, "model", replace(self.model, learned=True))
         # An online tracker is given the model alone.
         if self.frame_times is not None:
             intervals = tuple(np.diff(self.frame_times).tolist())
             object.__setattr__(self, "model", replace(self.model, intervals=intervals))
+
+    @classmethod
+    def to_calibrate(
+        cls,
+        n_frames: int,
+        *,
+        movie: Movie | None = None,
+        detections: Detections | None = None,
+        frame_times: Array | None = None,
+        fixed: Mapping[str, Any] | None = None,
+    ) -> Observations:
+        """Observations without a model. The run learns one before any tracker sees them.
+
+        Args:
+            n_frames: The number of frames, empty ones included.
+            movie: The frames to learn from.
+            detections: The points to learn from, if there is no movie.
+            frame_times: When each frame was taken; by default as the movie says.
+            fixed: Values not to estimate, by their keys in `scenario.calibration`.
+        """
+        if movie is None and detections is None:
+            raise ValueError("there is nothing to calibrate: give a movie or detections")
+        if frame_times is None and movie is not None:
+            frame_times = movie.frame_times
+        # Trackers never meet the stand-in, so they are spared a check for it.
+        model = cast(Model, Uncalibrated(dict(fixed or {})))
+        return cls(n_frames, model, "learned model", movie, detections, frame_times=frame_times)
+
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether the model has yet to be learned."""
+        return isinstance(self.model, Uncalibrated)
+
+    @property
+    def n_axes(self) -> int:
+        """The number of coordinates of a position, which is known before calibration."""
+        if self.detections is not None:
+            return int(self.detections.position.shape[1])
+        return self.model.region.n_axes if self.movie is None else len(self.movie.shape)
 
 
 @dataclass(frozen=True)

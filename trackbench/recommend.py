@@ -37,6 +37,19 @@ class Recommendation:
     text: str
 
 
+def _not_of_spots(held: str, nearest: str) -> InputError:
+    return InputError(
+        f"recommend simulates movies of spots, and this is {held}: compare trackers on a "
+        f"scene like yours, as in -m scenario={nearest} algo=A,B"
+    )
+
+
+def refuse_tables(observations: Observations) -> None:
+    """A table has no look-alike movies, which is known without calibrating it."""
+    if observations.movie is None:
+        raise _not_of_spots("a table of points", "oh2004")
+
+
 def recommend(
     observations: Observations,
     trackers: Mapping[str, Tracker],
@@ -46,14 +59,11 @@ def recommend(
     command: Callable[[str], str],
 ) -> Recommendation:
     """Rank `trackers`, and write the result to `out`. `command` says how to run a tracker."""
-    movie, model = observations.movie, observations.model
+    refuse_tables(observations)
+    movie = observations.movie
+    model = observations.model
     if movie is None or not isinstance(model, CalibratedModel):
-        held = "a table of points" if movie is None else "a movie of bodies"
-        nearest = "oh2004" if movie is None else "ants"
-        raise InputError(
-            f"recommend simulates movies of spots, and this is {held}: compare trackers on a "
-            f"scene like yours, as in -m scenario={nearest} algo=A,B"
-        )
+        raise _not_of_spots("a movie of bodies", "ants")
     if model.population.birth_rate + model.population.initial_count < 2 * NO_SPOTS_IN_VIEW:
         raise InputError(
             "there are no spots to simulate: check the channel, or give "

@@ -42,7 +42,7 @@ def estimate(
     learn: bool,
 ) -> Estimate:
     # A scene that tells its model ends each target at the edge, as that model says.
-    prepared = PreparedMovie.of(observations, has_margin=observations.told == "learned model")
+    prepared = PreparedMovie.of(observations, has_margin=observations.model.learned)
     model = with_margin(observations.model, prepared.margin)
     samplers = [
         ChainSampler(prepared, model, rng, n_particles=n_particles, learn=learn)

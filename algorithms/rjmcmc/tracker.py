@@ -18,7 +18,7 @@ class _ImageSampler(Settings):
 
 
 def _learns(learn: bool | None, observations: Observations) -> bool:
-    return observations.told == "learned model" if learn is None else learn
+    return observations.model.learned if learn is None else learn
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from trackbench.analysis.diffusion import estimate_diffusion
 from trackbench.analysis.fit_check import check_fit
 from trackbench.data import Movie, Observations, Tracks
 from trackbench.errors import InputWarning
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.scenarios.file import File
 
 MOVIES = Path(__file__).resolve().parents[3] / "shared" / "data" / "movies"
@@ -26,7 +27,7 @@ DIAMETER_M, VISCOSITY = 1e-6, {20: 1.002e-3, 25: 0.890e-3}
 
 
 def tracked(name: str) -> tuple[Observations, Tracks]:
-    observations = File(path=str(MOVIES / name)).build(0).observations
+    observations = calibrated(File(path=str(MOVIES / name)).build(0)).observations
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         return observations, Rjmcmc().track(observations, 0).tracks

@@ -41,5 +41,5 @@ class SinetraSequence(LabelledSequence):
             raise InputError(f"{self.truth} has {len(centres)} frames but its movie {n_frames}")
         frame, particle = np.indices((n_frames, centres.shape[1])).reshape(2, -1)
         # The generator's axes are the array's: ([slice,] row, column).
-        position = centres[frame, particle, ::-1][:, : scene.observations.model.region.n_axes]
+        position = centres[frame, particle, ::-1][:, : scene.observations.n_axes]
         return replace(scene, truth=Tracks(frame=frame, track_id=particle, position=position))

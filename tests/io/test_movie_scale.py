@@ -20,6 +20,7 @@ from trackbench.models.model import Model, Region
 from trackbench.models.motion import Diffusion
 from trackbench.models.population import Population
 from trackbench.report import microscopy
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.scenarios.file import File
 
 pytestmark = pytest.mark.filterwarnings("error::trackbench.errors.InputWarning")
@@ -155,7 +156,7 @@ def test_diffusion_is_right_with_oblong_pixels_and_uneven_times(tmp_path, monkey
     monkeypatch.setattr(calibration, "calibrate_movie", lambda *_: blank)
     for drawing in ("overlay_frames", "save_gif"):
         monkeypatch.setattr(microscopy, drawing, lambda *_: None)
-    observations = File(path=str(path), n_frames=24).build(0).observations
+    observations = calibrated(File(path=str(path), n_frames=24).build(0)).observations
     assert observations.frame_times == pytest.approx((stamps[:24] - 0.1) / 0.1)
 
     step_sd = np.sqrt(2 * 0.05 * np.diff(stamps[:24], prepend=0))[:, None]

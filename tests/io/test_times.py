@@ -45,11 +45,7 @@ def timed(times, table=TRUTH):
 
 
 @pytest.fixture
-def scene_of(monkeypatch):
-    """A scene without the cost of its model."""
-    name = "trackbench.calibration.tables.calibrate.calibrate_points"
-    model = trackbench.simulate("gress2012", n_frames=2).observations.model
-    monkeypatch.setattr(name, lambda *_, **__: model)
+def scene_of():
     return File().scene_of
 
 

@@ -1,7 +1,6 @@
 """What stands around a tracker: calibration, the detector and the smoother."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +8,8 @@ import pandas as pd
 import pytest
 
 import trackbench
-from trackbench.calibration.hook import calibrating_through, hooked
-from trackbench.errors import InputWarning
 from trackbench.report.gather import gather
 from trackbench.report.tables import section_tables
-from trackbench.runs.execution.calibrating import CalibrationLedger
 from trackbench.runs.storage.store import find_runs
 
 pytestmark = pytest.mark.usefixtures("users_folder")
@@ -92,25 +88,6 @@ def test_told_nothing_is_what_track_does_with_the_saved_scene(command, scene, sa
     assert stored("blind", "run.json")["told"].startswith("learned model")
     assert stored("told")["calibration_s"] is None
     assert min(stored(name)["calibration_s"] for name in ("blind", "file")) > 0
-
-
-def test_the_runs_of_a_scene_share_its_calibration_with_its_time_and_warnings(tmp_path):
-    calls = []
-
-    @hooked
-    def calibrate():
-        calls.append(1)
-        warnings.warn("too dim", InputWarning, stacklevel=1)
-        return "model"
-
-    times = []
-    for scene in ("one", "one", "other"):
-        ledger = CalibrationLedger(tmp_path / scene)
-        with calibrating_through(ledger), pytest.warns(InputWarning, match="too dim"):
-            assert calibrate() == "model"
-        times.append(ledger.added_to({})["calibration_s"])
-    assert len(calls) == 2
-    assert times[0] == times[1]
 
 
 @pytest.mark.slow

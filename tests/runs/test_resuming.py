@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import trackbench.calibration.tables.calibrate as tables
 from trackbench.io import write_movie
 from trackbench.runs.execution.meter import Meter, Watcher
 from trackbench.runs.execution.resuming import StepLedger
@@ -26,8 +27,7 @@ from pathlib import Path
 
 import numpy as np
 
-import trackbench
-from trackbench.calibration.hook import hooked
+import trackbench.calibration.tables.calibrate as tables
 from trackbench.data import Detections, Observations, Scene, Tracks
 from trackbench.inference.windows.run import track_in_windows
 from trackbench.models.model import Model, Region
@@ -40,10 +40,12 @@ def note(word):
         print(word, file=file)
 
 
-@hooked
-def calibrate():
+def calibrate(*_):
     note("calibration")
     return Model(Region.of_image((9, 9)), Diffusion(1.0), Population(0.9), outside=np.eye(9) > 1)
+
+
+tables.calibrate_points = calibrate
 
 
 class Long:
@@ -51,7 +53,7 @@ class Long:
 
     def build(self, seed):
         points = Detections(frame=np.arange(36), position=np.ones((36, 2)))
-        return Scene(Observations(36, calibrate(), detections=points))
+        return Scene(Observations.to_calibrate(36, detections=points))
 
 
 class Windowed:
@@ -76,8 +78,10 @@ EVERYTHING = ["calibration", *["window"] * 4]
 
 
 @pytest.fixture
-def work(users_folder):
+def work(users_folder, monkeypatch):
     """Gives the steps that were made since it was last asked."""
+    # The plug-in replaces the calibration with one that leaves a note. This puts it back.
+    monkeypatch.setattr(tables, "calibrate_points", tables.calibrate_points)
     Path("lengthy.py").write_text(PLUG_IN)
     Path("scenario/long.yaml").write_text("_target_: lengthy.Long")
     Path("algo/windowed.yaml").write_text("_target_: lengthy.Windowed")
@@ -101,7 +105,7 @@ def test_a_killed_run_resumes_to_the_tracks_of_an_unbroken_one(command, work):
     killed = subprocess.run(line, env=os.environ | {"STOP": "kill"}, capture_output=True)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert work() == EVERYTHING[:3]
-    assert kept_in("broken") == ["calibration-0", "step-1", "step-2"]
+    assert kept_in("broken") == ["calibration", "step-1", "step-2"]
 
     assert "Resuming" not in command(f"{RUN} out=whole").err
     assert work() == EVERYTHING
@@ -122,7 +126,7 @@ def test_rjmcmc_on_a_shaking_movie_resumes_after_a_kill_from_outside(command, us
         job.kill()
     assert not Path("broken/tracks.csv").exists()
     (folder,) = Path("broken").glob(".unfinished-steps-*")
-    assert Checkpoints(folder).load("calibration-0")[0].shared is not None
+    assert Checkpoints(folder).load("calibration")[0].shared is not None
 
     assert "Resuming" in command(f"{run} out=broken").err
     assert command(f"{run} out=whole").status == 0

@@ -31,7 +31,7 @@ ISBI = "VESICLE snr 7 density low"
 
 @pytest.fixture(autouse=True)
 def uncalibrated_movies(monkeypatch):
-    """Calibration has tests of its own, and is most of the time of building a scene."""
+    """Calibration has tests of its own, and is most of the time of a run."""
     model = trackbench.simulate("crossing", n_frames=4).observations.model
     monkeypatch.setattr("trackbench.calibration.calibrate_movie", lambda *_, **__: model)
 

@@ -14,13 +14,7 @@ HEADER = "frame,id,x,y\n"
 
 
 @pytest.fixture
-def build(tmp_path, monkeypatch):
-    """Builds a scene whose model is just the fixed values that the calibration was given."""
-    monkeypatch.setattr("trackbench.calibration.calibrate_movie", lambda movie, fixed: fixed)
-    monkeypatch.setattr(
-        "trackbench.calibration.tables.calibrate.calibrate_points", lambda _, n, fixed, times: fixed
-    )
-
+def build(tmp_path):
     def build(table=None, **settings):
         path = tmp_path / ("detections.csv" if table else "movie.tif")
         if table:
@@ -86,7 +80,7 @@ def test_a_truth_in_micrometres_is_brought_to_pixels(build):
 
 def test_values_on_the_command_line_replace_those_of_a_saved_calibration(build):
     scene = build(calibration_file="gain: 2\noffset: 100\n", calibration={"gain": 3})
-    assert scene.observations.model == {"gain": 3, "offset": 100}
+    assert scene.observations.model.fixed == {"gain": 3, "offset": 100}
 
 
 @pytest.mark.parametrize(

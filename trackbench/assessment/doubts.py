@@ -68,7 +68,7 @@ def doubts(
 
 def _is_barely_seen(found: Assessment, seen: Observations) -> bool:
     imaging = seen.model.imaging
-    if found.fit is None or seen.told != "learned model" or not isinstance(imaging, SpotImaging):
+    if found.fit is None or not seen.model.learned or not isinstance(imaging, SpotImaging):
         return False
     return bool(imaging.brightness.mean < LEAST_MEASURED_Z * np.median(found.fit.brightness_errors))
 
@@ -81,7 +81,7 @@ def _is_brief(summary: Mapping[str, float], seen: Observations) -> bool:
 
 def _setting(seen: Observations, *values: str) -> str:
     """How to change the model: a scene that gives its own has no calibration to fix."""
-    if seen.told != "learned model":
+    if not seen.model.learned:
         return "calibrate=true to learn the model from the data"
     return " ".join(f"scenario.calibration.{value}" for value in values)
 
@@ -94,7 +94,7 @@ def _of_motion(motion: MotionCheck, seen: Observations) -> str:
     remedy = f"try {_setting(seen, *values)}"
     if motion.step_ratio > MOST_RATIO and seen.model.shared is None:
         remedy += ", or if all targets move together " + _setting(seen, "shared_motion=flow")
-    if seen.told != "learned model":
+    if not seen.model.learned:
         remedy = f"try {_setting(seen)}"
     elif not motion.complaints():
         remedy = "raise algo.max_speed if you set it, or " + remedy
@@ -123,13 +123,13 @@ def _of_untracked_spots(share: float, seen: Observations) -> str:
     remedy = f"lower {_setting(seen, 'brightness_floor')}"
     if seen.detections is not None:
         remedy = "raise detector.false_alarms, or use algo=rjmcmc"
-    elif seen.told != "learned model":
+    elif not seen.model.learned:
         remedy = f"try {_setting(seen)}"
     return f"{share:.0%} of the links belong to spots that have no track: {remedy}"
 
 
 def _of_empty_tracks(share: float, seen: Observations) -> str:
-    verb = "raise" if seen.told == "learned model" else "try"
+    verb = "raise" if seen.model.learned else "try"
     return (
         f"{share:.0%} of the track points lie where there is no spot: "
         f"{verb} {_setting(seen, 'brightness_floor')}"

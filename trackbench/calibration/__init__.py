@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from trackbench.calibration.hook import hooked
 from trackbench.calibration.movies.values import Calibration, read_calibration
 
 if TYPE_CHECKING:
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
 __all__ = ["Calibration", "calibrate_movie", "read_calibration"]
 
 
-@hooked
 def calibrate_movie(movie: Movie, fixed: Mapping[str, Any] | None = None) -> Model:
     """The model that explains `movie` best. `fixed` holds any fields of `Calibration`."""
     given = Calibration.from_mapping(fixed or {})

@@ -67,7 +67,8 @@ def main(argv: list[str]) -> int:
         print(f"{arguments.movies} simulated movies, each tracked by {', '.join(names)}")
         return 0
 
-    from trackbench.recommend import recommend
+    from trackbench.recommend import recommend, refuse_tables
+    from trackbench.runs.execution.calibrating import calibrated
 
     kept = [text for text in arguments.overrides if text.lstrip("+").startswith("scenario.")]
     kept += [f"--config-dir={folder}" for folder in arguments.config_dir]
@@ -76,7 +77,9 @@ def main(argv: list[str]) -> int:
         return command_line(["track", arguments.file, f"algo={tracker}", *kept])
 
     with showing_progress():
-        observations = scenario.build(0).observations
+        scene = scenario.build(0)
+        refuse_tables(scene.observations)
+        observations = calibrated(scene).observations
         advice = recommend(observations, trackers, arguments.movies, arguments.metric, out, command)
     print(f"{advice.text}\nResults in {out}")
     return int(advice.ranking["failed"].any() or bool(advice.unranked))

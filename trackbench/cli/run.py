@@ -95,7 +95,7 @@ def _review(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
 def _review_data(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
     """What was learned from the user's file; for a movie also a fit check and diffusion."""
     observations, tracks = outcome.scene.observations, outcome.estimate.tracks
-    if observations.told != "learned model":
+    if not observations.model.learned:
         return {}, ""
     if observations.movie is None:
         from trackbench.calibration.tables.values import CalibratedPointModel

@@ -26,6 +26,9 @@ class Model:
     `shared` adds to every target's own `motion`. `intervals` are the times from each frame to the
     next, in typical ones, and are empty if all are 1. In the `blind_frames` nothing could be seen,
     nor ever in the pixels that the mask `outside` (rows, columns) marks.
+
+    A `learned` model is an estimate, and not the one that drew the scene. A tracker may refine it,
+    and cannot count on targets ending at the edge of the region as the model says.
     """
 
     region: Region
@@ -38,6 +41,7 @@ class Model:
     intervals: tuple[float, ...] = ()
     blind_frames: frozenset[int] = frozenset()
     outside: Array | None = field(default=None, compare=False, repr=False)
+    learned: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "motion", as_motion(self.motion))

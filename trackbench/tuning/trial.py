@@ -14,10 +14,9 @@ from trackbench.errors import InputError, InputWarning, cause_of
 from trackbench.metrics.names import METRICS
 from trackbench.runs.config.components import Component
 from trackbench.runs.config.jobs import Job
-from trackbench.runs.execution.calibrating import told_nothing
 from trackbench.runs.execution.execute import LONGEST_REASON
 from trackbench.runs.execution.meter import Watcher
-from trackbench.runs.execution.runner import check_pair, run_tracker, scores_on
+from trackbench.runs.execution.runner import check_pair, prepare_scene, run_tracker, scores_on
 from trackbench.runs.storage.atomic import write_json
 from trackbench.runs.storage.keys import digest
 from trackbench.tuning.space import with_values
@@ -64,7 +63,7 @@ def _build(job: Job) -> Scene:
         # Each trial gets copies, so that none can spoil the next one's frames.
         kept: Movie = replace(movie, read=lambda frame: frames[frame].copy())
         scene = replace(scene, observations=replace(scene.observations, movie=kept))
-    return told_nothing(scene) if job.calibrate else scene
+    return prepare_scene(job, scene).scene
 
 
 @dataclass(frozen=True)

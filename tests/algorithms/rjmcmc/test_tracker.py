@@ -113,3 +113,11 @@ def test_dim_spots_never_start_from_the_detections(monkeypatch):
     monkeypatch.setattr(start, "MANY_STATES", 0)
     seen = Jiang2016(snr_db=10).build(0).observations
     assert not starts_from_detections(PreparedMovie.of(seen), seen.model)
+
+
+@pytest.mark.parametrize("learned", [False, True])
+def test_the_model_decides_whether_parameters_are_learned(learned):
+    seen = Jiang2016(n_frames=5).build(0).observations
+    seen = replace(seen, model=replace(seen.model, learned=learned))
+    assert seen.told == "true model"
+    assert ("survival" in Rjmcmc(samples=2, burn_in=2).track(seen, 0).summary) == learned

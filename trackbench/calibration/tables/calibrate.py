@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from trackbench.calibration.hook import hooked
 from trackbench.calibration.modes import OwnMotion, rounded
 from trackbench.calibration.tables.search import FEW, learn
 from trackbench.calibration.tables.table import Rates, Table, nearest_step
@@ -22,7 +21,6 @@ from trackbench.support.arrays import Array
 _NARROWEST_FIELD = 20
 
 
-@hooked
 def calibrate_points(
     detections: Detections,
     n_frames: int,

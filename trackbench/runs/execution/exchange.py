@@ -13,6 +13,7 @@ from trackbench.runs.config.catalog import read_yaml
 from trackbench.runs.config.components import Component
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.config.overrides import flatten
+from trackbench.runs.execution.calibrating import calibrated
 from trackbench.runs.execution.execute import Task, store_outcome
 from trackbench.runs.execution.runner import ELSEWHERE, Outcome, frames_of, scored
 from trackbench.runs.execution.tidy import fill_gaps, in_frames
@@ -85,7 +86,8 @@ def read_entry(
     tracks = _in_scene(given, scene, path)
     detections = scene.observations.detections
     points = None if detections is None else in_frames(detections, scene.frame_numbers)
-    outcome = scored(Outcome(scene, Estimate(tracks), ELSEWHERE, points), seed)
+    # The run's record says what the frames show, which only a model can tell.
+    outcome = scored(Outcome(calibrated(scene), Estimate(tracks), ELSEWHERE, points), seed)
     job = Job(scenario, Component(name, OUTSIDE, {}), None, seed)
     return run_name(job), Task.of(job, Options(), command), outcome
 

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from trackbench.calibration.hook import calibrating_through
 from trackbench.errors import InputError, cause_of, passing_warnings_to
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.config.pairs import ImpossiblePair, content_of
 from trackbench.runs.execution.assessing import assessed, link_calibration
-from trackbench.runs.execution.calibrating import CalibrationLedger, told_nothing
 from trackbench.runs.execution.meter import Watcher
-from trackbench.runs.execution.runner import Outcome, check_pair, run_tracker, scored
+from trackbench.runs.execution.runner import Outcome, check_pair, prepare_scene, run_tracker, scored
 from trackbench.runs.storage.checkpoints import Checkpoints
 from trackbench.runs.storage.keys import code_version, digest, input_digest
 from trackbench.runs.storage.record import FAILED, OK, SKIPPED, finite_numbers, write_record
@@ -119,13 +117,12 @@ def execute(folder: Path, task: Task, watcher: Watcher) -> None:
             key = digest(job.scenario.node(), task.inputs, job.seed)
             checkpoints = Checkpoints(task.checkpoints) if task.checkpoints else None
             shared = task.calibrations / key if task.calibrations else None
-            ledger = CalibrationLedger(shared, checkpoints)
-            with calibrating_through(ledger):
-                scene = job.scenario.build().build(job.seed)
-                given = told_nothing(scene) if job.calibrate else scene
-            outcome = assessed(run_tracker(job, given, watcher, checkpoints))
-            # The scores and the oracle go by the scene as it was made.
-            outcome = replace(outcome, scene=scene, metrics=ledger.added_to(outcome.metrics))
+            built = job.scenario.build().build(job.seed)
+            given = prepare_scene(job, built, shared, checkpoints)
+            outcome = assessed(run_tracker(job, given.scene, watcher, checkpoints))
+            # The scores and the oracle go by the scene's own model, even if that was withheld.
+            scene = given.scene if built.observations.needs_calibration else built
+            outcome = replace(outcome, scene=scene, metrics=given.added_to(outcome.metrics))
             outcome = scored(outcome, job.seed)
             store_outcome(folder, task, outcome, warnings=noted)
     except InputError:

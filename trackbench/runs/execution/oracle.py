@@ -19,8 +19,6 @@ from trackbench.support.arrays import Array
 # The variance of a position about which nothing is known.
 UNKNOWN = 1e10
 PIXEL_VARIANCE = 1 / 12
-# A smoother that is told one of these can be beaten.
-NO_FLOOR = ("learned model", "model without the traits")
 
 
 def cramer_rao_variance(imaging: SpotImaging, brightness: Array, n_axes: int = 2) -> Array:
@@ -80,7 +78,10 @@ def oracle_tracks(scene: Scene, seed: int) -> Tracks | None:
     target by its own detections.
     """
     observations, model = scene.observations, scene.observations.model
-    if scene.truth is None or not len(scene.truth) or observations.told in NO_FLOOR:
+    if scene.truth is None or not len(scene.truth):
+        return None
+    # A smoother with an estimated or incomplete model can be beaten.
+    if model.learned or observations.told == "model without the traits":
         return None
     truth = scene.truth.take(np.lexsort((scene.truth.frame, scene.truth.track_id)))
     measurements = None

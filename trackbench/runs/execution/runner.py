@@ -1,6 +1,7 @@
-"""One tracker on one scene: detect if needed, track, tidy up and score."""
+"""One tracker on one scene: calibrate and detect if needed, track, tidy up and score."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,12 @@ from trackbench.models.shared_motion import SharedMotion
 from trackbench.protocols import OnlineTracker
 from trackbench.runs.config.jobs import Job
 from trackbench.runs.config.pairs import content_of, refuse_if_impossible
+from trackbench.runs.execution.calibrating import (
+    CalibratedScene,
+    calibrate_once,
+    model_of_detections,
+    without_model,
+)
 from trackbench.runs.execution.meter import Meter, Watcher
 from trackbench.runs.execution.oracle import oracle_tracks
 from trackbench.runs.execution.resuming import StepLedger
@@ -71,6 +78,43 @@ def check_pair(job: Job) -> None:
         refuse_if_impossible(part.build(), part.name, job.scenario.name, content, n_axes)
 
 
+def check_observations(job: Job, seen: Observations) -> None:
+    """Refuse a tracker, or the detector that it needs, that cannot use these observations.
+
+    Before calibration it is not known what a movie shows, so only its axes are checked.
+    """
+    is_unknown = seen.needs_calibration and seen.movie is not None
+    content = None if is_unknown else content_of(seen)
+    tracker = job.algo.build()
+    refuse_if_impossible(tracker, job.algo.name, job.scene_name, content, seen.n_axes)
+    if job.detector and _needs_detector(tracker, seen):
+        detector = job.detector.build()
+        refuse_if_impossible(detector, job.detector.name, job.scene_name, content, seen.n_axes)
+
+
+def prepare_scene(
+    job: Job, scene: Scene, shared: Path | None = None, checkpoints: Checkpoints | None = None
+) -> CalibratedScene:
+    """The stages between building a scene and tracking it: refusals first, then calibration.
+
+    Args:
+        job: The run. With `job.calibrate`, the scene's own model is withheld.
+        scene: As its scenario built it.
+        shared: The file in which all runs of this scene keep their one calibration.
+        checkpoints: Where this run keeps it, in case it is interrupted.
+
+    Returns:
+        The scene as the tracker is to be given it, and what its calibration cost.
+    """
+    given = without_model(scene) if job.calibrate else scene
+    check_observations(job, given.observations)
+    return calibrate_once(given, shared, checkpoints)
+
+
+def _needs_detector(tracker: Any, seen: Observations) -> bool:
+    return tracker.reads in ("points", "both") and seen.detections is None
+
+
 def _off_the_clock(observations: Observations, meter: Meter) -> Observations:
     """Frames that are rendered or read on demand cost the tracker no time."""
     movie = observations.movie
@@ -87,21 +131,14 @@ def _off_the_clock(observations: Observations, meter: Meter) -> Observations:
 def _detected(seen: Observations, job: Job, meter: Meter) -> tuple[Observations, dict[str, Any]]:
     """`seen` with the detector's points and sensor, and the time to fit one if it gives none."""
     assert job.detector is not None
-    detector = job.detector.build()
-    n_axes = seen.model.region.n_axes
-    refuse_if_impossible(detector, job.detector.name, job.scene_name, content_of(seen), n_axes)
-    found = detector.detect(seen)
+    found = job.detector.build().detect(seen)
     if not isinstance(found, Observations):
         found = replace(seen, detections=as_detections(found, seen))
     if found.model.sensor is not None or found.detections is None:
         return found, {}
-    from trackbench.calibration.tables.calibrate import calibrate_points
-
     fitting = Meter(Watcher())
     with meter.paused(), fitting.running():
-        model = replace(
-            found.model, sensor=calibrate_points(found.detections, seen.n_frames).sensor
-        )
+        model = model_of_detections(found)
     return replace(found, model=model), {"calibration_s": fitting.readings()["runtime_s"]}
 
 
@@ -126,12 +163,10 @@ def _with_modes(estimate: Estimate, seen: Observations, movie: Movie | None) -> 
 def run_tracker(
     job: Job, scene: Scene, watcher: Watcher, checkpoints: Checkpoints | None = None
 ) -> Outcome:
-    """Track the scene, with the time and memory that it took as the only metrics."""
+    """Track a scene that has its model. The only metrics are the time and memory that it took."""
+    check_observations(job, scene.observations)
     tracker, meter = job.algo.build(), Meter(watcher)
     seen = _off_the_clock(scene.observations, meter)
-    points = seen.detections
-    n_axes = seen.model.region.n_axes if points is None else points.position.shape[1]
-    refuse_if_impossible(tracker, job.algo.name, job.scene_name, content_of(seen), n_axes)
     resets = scene.scoring.reset_distance is not None and isinstance(tracker, OnlineTracker)
     metrics: dict[str, Any] = {}
     with meter.running(), keeping_steps(StepLedger(checkpoints, meter) if checkpoints else None):
@@ -142,7 +177,7 @@ def run_tracker(
                 tracker, replace(scene, observations=seen), job.seed
             )
         else:
-            if tracker.reads in ("points", "both") and seen.detections is None:
+            if _needs_detector(tracker, seen):
                 seen, metrics = _detected(seen, job, meter)
             seen = replace(seen, movie=None) if tracker.reads == "points" else seen
             result = tracker.track(seen, job.seed)
@@ -207,7 +242,7 @@ def scored(outcome: Outcome, seed: int) -> Outcome:
     scene, tracks = outcome.scene, outcome.estimate.tracks
     if scene.truth is None:
         return outcome
-    if scene.observations.told == "learned model" or outcome.told == ELSEWHERE:
+    if scene.observations.model.learned or outcome.told == ELSEWHERE:
         warn_if_misaligned(scene.truth, tracks, scene.scoring)
     metrics = scores_on(scene, tracks) | outcome.metrics
     return replace(outcome, metrics=metrics, oracle=oracle_tracks(scene, seed))

@@ -20,9 +20,8 @@ from trackbench.runs.config.overrides import flatten
 from trackbench.runs.storage.provenance import PACKAGES, installed_version
 from trackbench.support.fingerprint import imported_names, source_file
 
-# Detects, times, tidies and scores every run.
+# Calibrates, detects, times, tidies and scores every run.
 RUNNER = "trackbench.runs.execution.runner"
-CALIBRATING = "trackbench.runs.execution.calibrating"
 # Our libraries that are installed under another name, which spares a search of all that is.
 DISTRIBUTIONS = {"hydra": "hydra-core", "PIL": "pillow", "yaml": "PyYAML"}
 
@@ -123,7 +122,7 @@ def _library_version(package: str) -> str | None:
 
 def code_version(job: Job) -> str:
     """A hash of the source and library versions that the job's result depends on."""
-    modules = {RUNNER, CALIBRATING} if job.calibrate else {RUNNER}
+    modules = {RUNNER}
     for part in job.parts.values():
         if part.instance is None:
             modules.add(part.target.rpartition(".")[0])
