@@ -4,9 +4,9 @@ They do not preserve the posterior, and are used only before any sample is kept.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackbench.inference.assignment import best_matching
+from trackbench.inference.neighbours import pairs_among
 from trackbench.support.arrays import Array
 
 from .prepared_movie import PreparedMovie
@@ -34,8 +34,8 @@ def join_fragments(sample: TrackSet, sigma: float, n_axes: int = 2) -> TrackSet:
     """
     tracks, frames, reach = sample.tracks, sample.frames, JOIN_WIDTHS * sigma
     first, stop = sample.spans[tracks].T
-    places = np.column_stack([sample.points[:, :n_axes], 2 * reach * frames])
-    pairs = KDTree(places).query_pairs(reach, output_type="ndarray")
+    places = sample.points[:, :n_axes]
+    pairs = pairs_among((frames, places), reach)
     old, new = np.vstack([pairs, pairs[:, ::-1]]).T
     overlap = stop[old] - first[new]
     fits = (first[old] < first[new]) & (stop[old] < stop[new]) & (overlap <= JOIN_FRAMES)

@@ -9,11 +9,11 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackbench.data import AXES, Tracks
 from trackbench.inference.assignment import best_matching, components
 from trackbench.inference.modes import mode_columns
+from trackbench.inference.neighbours import nearest_in_frame
 from trackbench.inference.windows.join import numbered_by_birth
 from trackbench.models.appearance import Psf, shape_columns
 from trackbench.models.model import Model
@@ -130,12 +130,12 @@ def _match(rows: Array, sums: Array, gate: float) -> Array:
     if not len(rows) or not len(sums):
         return np.full(len(rows), -1)
     means = sums[:, : _VELOCITY.stop] / sums[:, [_COUNT]]
-
-    def places(table: Array) -> Array:
-        return np.column_stack([table[:, _POSITION], 2 * gate * table[:, _FRAME]])
-
-    tree = KDTree(places(means), balanced_tree=False, compact_nodes=False)
-    distances, spots = tree.query(places(rows), k=_RIVALS, distance_upper_bound=gate)
+    distances, spots = nearest_in_frame(
+        (rows[:, _FRAME], rows[:, _POSITION]),
+        (means[:, _FRAME], means[:, _POSITION]),
+        _RIVALS,
+        gate,
+    )
     row, rank = np.nonzero(np.isfinite(distances))
     spot = spots[row, rank]
     turns = np.sum((rows[row, _VELOCITY] - means[spot, _VELOCITY]) ** 2, axis=1)

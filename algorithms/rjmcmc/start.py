@@ -6,11 +6,11 @@ frames show the spots plainly, it also saves most of the burn-in.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackbench.data import Detections, Movie
 from trackbench.detection.spots import detect_spots
 from trackbench.inference.assignment import best_matching, components
+from trackbench.inference.neighbours import pairs_across
 from trackbench.inference.spot_records import shape_marks
 from trackbench.models.model import Model
 from trackbench.models.scales import typical_count
@@ -48,8 +48,8 @@ def _labels(found: Detections, model: Model, reach: float) -> Array:
     ahead = found.position
     if model.shared:
         ahead = model.shared.carry(found.frame, ahead, found.frame + 1)
-    expected = KDTree(np.column_stack([ahead, 2 * reach * (found.frame + 1)]))
-    seen = KDTree(np.column_stack([found.position, 2 * reach * found.frame]))
-    pairs = expected.sparse_distance_matrix(seen, reach, output_type="ndarray")
-    links = pairs[best_matching(pairs["i"], pairs["j"], reach**2 - pairs["v"] ** 2)]
-    return components(len(found), links["i"], links["j"])
+    earlier, later, distance = pairs_across(
+        (found.frame + 1, ahead), (found.frame, found.position), reach
+    )
+    chosen = best_matching(earlier, later, reach**2 - distance**2)
+    return components(len(found), earlier[chosen], later[chosen])

@@ -9,8 +9,8 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from trackbench.inference.neighbours import pairs_among
 from trackbench.inference.spot_fit import SpotPrior, fit_spot
 from trackbench.models.spot_kernels import ResidualImage, render_spot, spot_log_ratio
 from trackbench.support.arrays import Array
@@ -81,8 +81,7 @@ def unite_twins(chain: TrackChain, sample: TrackSet) -> TrackSet:
     parameters, tracks, frames = chain.prior.parameters[0], sample.tracks, sample.frames
     n_channels, (first, stop) = parameters["n_channels"], sample.spans[tracks].T
     reach = REACH_SIGMAS * chain.image.sigma * math.exp(parameters["mark_sd"][WIDTH])
-    places = np.column_stack([sample.points[:, : parameters["n_axes"]], 2 * reach * frames])
-    rows = KDTree(places).query_pairs(reach, output_type="ndarray")
+    rows = pairs_among((frames, sample.points[:, : parameters["n_axes"]]), reach)
     rank = (stop - first) * len(sample.spans) + tracks
     rows = np.take_along_axis(rows, np.argsort(-rank[rows], axis=1), axis=1)
     united, losses = _united(chain, frames[rows[:, 0]], sample.points[rows])

@@ -16,10 +16,11 @@ and belief propagation over the one-to-one matchings gives its probability (Will
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackbench.assessment.points import NO_ROW, LinkedPoints
 from trackbench.inference.association.points import ball_volume
+from trackbench.inference.matchings import pair_probabilities, pairs_of
+from trackbench.inference.neighbours import nearest_in_frame
 from trackbench.support.arrays import Array
 
 # A point may go on to this many neighbours of its place, and this many of where it is heading.
@@ -69,7 +70,8 @@ def second_opinion(points: LinkedPoints, volume: float) -> SecondOpinion:
     counts = np.array([_first_counts(t, held[r]) for t, r in zip(tables, groups, strict=True)])
     counts += SEED_SHARE * np.minimum.outer(tails, heads).reshape(4, 1) / counts.shape[1]
 
-    weight, message = np.zeros(len(tail)), np.ones(len(tail))
+    pairs = pairs_of(tail, head)
+    weight = pairs["odds"]
     for _ in range(ROUNDS):
         links = counts.sum(axis=1).reshape(2, 2)
         lone_tails = np.maximum(tails - links.sum(axis=1), 0) + PSEUDO_COUNT
@@ -77,7 +79,7 @@ def second_opinion(points: LinkedPoints, volume: float) -> SecondOpinion:
         rates = counts * heads.sum() / np.outer(lone_tails, lone_heads).reshape(4, 1)
         for rows, table, rate in zip(groups, tables, rates, strict=True):
             weight[rows] = table @ rate.astype(np.float32) + 1e-20
-        probability = _propagate(tail, head, weight, message)
+        probability = pair_probabilities(pairs, SWEEPS)
         share = (probability / weight).astype(np.float32)
         counts = rates * [share[rows] @ table for rows, table in zip(groups, tables, strict=True)]
     return SecondOpinion(tail, head, step, held, probability)
@@ -87,23 +89,16 @@ def _candidates(points: LinkedPoints, volume: float) -> tuple[Array, Array, Arra
     """The tails and heads of possible links, and the density of heads around each point."""
     frame, position, carried, following = *points[:3], points.following
     count, n_axes = position.shape
-    # Frames lie further apart than any two points, so that one tree serves them all.
-    apart = 4 * float(np.linalg.norm(np.ptp(np.vstack([position, carried]), axis=0))) + 1
-    tree = KDTree(np.column_stack([position, apart * frame]), balanced_tree=False)
-
-    def nearest(places: Array, k: int) -> tuple[Array, Array]:
-        return tree.query(
-            np.column_stack([places, apart * (frame + 1)]), k, distance_upper_bound=apart / 2
-        )
-
-    distance, near = nearest(carried, NEIGHBOURS)
-    ahead = nearest(carried + np.nan_to_num(points.before), AHEAD)[1]
+    distance, near = nearest_in_frame((frame + 1, carried), (frame, position), NEIGHBOURS)
+    heading_for = carried + np.nan_to_num(points.before)
+    ahead = nearest_in_frame((frame + 1, heading_for), (frame, position), AHEAD)[1]
     own = np.where((following != NO_ROW) & (frame[following] == frame + 1), following, count)
     heads = np.column_stack([near, ahead, own])
     tail, rank = np.nonzero(heads < count)
     tail, head = np.divmod(np.unique(tail * count + heads[tail, rank]), count)
     # Points may crowd in a part of the field, where chance neighbours are more common.
-    ball = ball_volume(n_axes) * np.maximum(distance[:, -1], 1e-6 * apart) ** n_axes
+    radius = np.maximum(distance[:, -1], 1e-6 * volume ** (1 / n_axes))
+    ball = ball_volume(n_axes) * radius**n_axes
     even = count / len(np.unique(frame)) / volume
     return tail, head, np.maximum((NEIGHBOURS - 1) / ball, even)
 
@@ -133,13 +128,3 @@ def _first_counts(kernels: Array, held: Array) -> Array:
     for _ in range(ROUNDS // 4):
         counts = counts * (own.T @ (1 / (own @ counts)))
     return counts
-
-
-def _propagate(tail: Array, head: Array, weight: Array, message: Array) -> Array:
-    """Each link's probability. The `message` from its head is updated in place."""
-    for _ in range(SWEEPS):
-        offer = weight * message
-        claim = weight / (1 + np.maximum(np.bincount(tail, offer)[tail] - offer, 0))
-        message[:] = 1 / (1 + np.maximum(np.bincount(head, claim)[head] - claim, 0))
-    offer = weight * message
-    return np.asarray(offer / (1 + np.bincount(tail, offer)[tail]))

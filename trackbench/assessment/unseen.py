@@ -1,12 +1,12 @@
 """The links of targets in a movie that no point stands for, of which a posterior says nothing."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from trackbench.analysis.fit_check import FitCheck
 from trackbench.assessment.points import LinkedPoints, sampled
 from trackbench.assessment.second_opinion import second_opinion
+from trackbench.inference.neighbours import nearest_in_frame
 from trackbench.models.imaging import Mark
 from trackbench.models.model import Model
 from trackbench.support.arrays import Array
@@ -26,13 +26,10 @@ def untracked_links(points: LinkedPoints, fit: FitCheck, model: Model, sigmas: A
     """
     points = points.take(np.isin(points.frame, fit.frames))
     peaks = fit.peaks
-
-    def places(frame: Array, position: Array) -> Array:
-        return np.column_stack([position / sigmas, 2 * MISFIT_SIGMAS * frame])
-
-    tree = KDTree(places(points.frame, points.position), balanced_tree=False)
-    reach = {"distance_upper_bound": MISFIT_SIGMAS}
-    peaks = peaks.take(np.isinf(tree.query(places(peaks.frame, peaks.position), **reach)[0]))
+    distances, _ = nearest_in_frame(
+        (peaks.frame, peaks.position / sigmas), (points.frame, points.position / sigmas)
+    )
+    peaks = peaks.take(distances[:, 0] >= MISFIT_SIGMAS)
     points = points.joined(LinkedPoints.untracked(peaks, model))
     is_peak = np.arange(len(points.frame)) >= len(points.frame) - len(peaks)
     rows = sampled(points)

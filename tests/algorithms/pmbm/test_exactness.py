@@ -10,7 +10,6 @@ from tests.inference.association.small_problems import (
     prepare,
 )
 from trackbench.algorithms.pmbm import recursion
-from trackbench.algorithms.pmbm.clustering import marginals
 from trackbench.algorithms.pmbm.recursion import Limits, filter_trajectories
 
 UNLIMITED = Limits(hypotheses=3000, prune_below=1e-30, depth=10, cluster_size=100)
@@ -68,9 +67,3 @@ def test_hard_pruning_still_gives_a_partition_and_probabilities(limits, seed):
         np.bincount(problem.neighbour[: len(found.edge_probability)], found.edge_probability).max()
         < 1 + 1e-9
     )
-
-
-def test_belief_propagation_is_exact_on_a_tree():
-    # The matchings weigh 1, 2, 3, 5 and 2 · 5.
-    found = marginals(np.array([0, 1, 1]), np.array([0, 0, 1]), np.array([2.0, 3.0, 5.0]))
-    np.testing.assert_allclose(found, np.array([12, 3, 15]) / 21)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from trackbench.data import Tracks
 from trackbench.inference.assignment import best_matching
+from trackbench.inference.neighbours import pairs_across
 from trackbench.support.arrays import Array
 
 from .plan import FrameWindow
@@ -96,11 +96,11 @@ def _coinciding(earlier: Tracks, later: Tracks, gate: float) -> tuple[Array, Arr
         np.flatnonzero(later.frame <= earlier.frame.max()),
     ]
     one, other = (
-        KDTree(np.column_stack([tracks.position[rows], 2 * gate * tracks.frame[rows]]))
+        (tracks.frame[rows], tracks.position[rows])
         for tracks, rows in zip((earlier, later), shared, strict=True)
     )
-    near = one.sparse_distance_matrix(other, gate, output_type="ndarray")
-    return shared[0][near["i"]], shared[1][near["j"]], 1 - (near["v"] / gate) ** 2
+    first, second, distance = pairs_across(one, other, gate)
+    return shared[0][first], shared[1][second], 1 - (distance / gate) ** 2
 
 
 def _crossings(tracks: Tracks, seam: int) -> tuple[Array, Array]:
