@@ -2,7 +2,9 @@
 
 import struct
 import sys
+from types import SimpleNamespace
 
+import imagecodecs
 import numpy as np
 import pytest
 
@@ -58,6 +60,68 @@ def test_a_real_nd2_file(tmp_path):
         read_movie(lost, z=3, channel=1).to_array()
 
 
+def test_nd2_colours_count_from_red(tmp_path, monkeypatch):
+    """No library writes ND2, so a stand-in hands over the records as they are stored."""
+    nd2 = pytest.importorskip("nd2")
+    blue_first = np.moveaxis(noise(4, 3), 1, -1)
+    volume = SimpleNamespace(axesCalibration=[1] * 3, axesCalibrated=[False] * 3)
+    channel = SimpleNamespace(volume=volume, time=SimpleNamespace(relativeTimeMs=0))
+    metadata = SimpleNamespace(channels=[channel])
+    file = SimpleNamespace(
+        sizes=dict(zip("TYXS", blue_first.shape, strict=True)),
+        attributes=SimpleNamespace(sequenceCount=4),
+        is_legacy=False,
+        experiment=[],
+        metadata=metadata,
+        frame_metadata=lambda _: metadata,
+        read_frame=blue_first.__getitem__,
+        close=lambda: None,
+    )
+    monkeypatch.setattr(nd2, "ND2File", lambda _: file)
+    (tmp_path / "a.nd2").write_bytes(b"?")
+    assert_frames(read_movie(tmp_path / "a.nd2", channel=0), blue_first[..., 2])
+
+
+def write_legacy_nd2(path, frames):
+    """Boxes of JPEG 2000 and of XML, and at the end a map of them."""
+
+    def xml(**fields):
+        def element(name, value):
+            if isinstance(value, dict):
+                return f"<{name}>{''.join(element(*item) for item in value.items())}</{name}>"
+            kind = "double" if isinstance(value, float) else "lx_int32"
+            return f'<{name} runtype="{kind}" value="{value}"/>'
+
+        return element("variant", fields).encode()
+
+    period = {"Count": len(frames), "Start": 0.0, "Period": 20.0, "Duration": 0.0}
+    header = struct.pack(">I4siihBB", 22, b"ihdr", *frames.shape[1:], 1, 15, 7)
+    boxes = [(b"jP  ", b"\r\n\x87\n"), (b"jp2h", header)]
+    boxes.append((b"AIM1", xml(Type=8, LoopPars={"Period": {"P0": period}})))
+    for stamp, frame in zip(STAMPS, frames, strict=True):
+        boxes.append((b"LUNK", imagecodecs.jpeg2k_encode(frame, reversible=True)))
+        boxes.append((b"VCAL", xml(Calibration=0.16)))
+        boxes.append((b"VIMD", xml(TimeMSec=1000 * float(stamp))))
+    whole = b""
+    box_map = struct.pack(">I", len(boxes))
+    for kind, content in boxes:
+        box_map += struct.pack("<4s4sQ", kind, kind, len(whole))
+        whole += struct.pack(">I4s", len(content) + 8, kind) + content
+    end = struct.pack("<32sQ", b"LABORATORY IMAGING ND BOX MAP 00", len(box_map) + 40)
+    path.write_bytes(whole + box_map + end)
+    return path
+
+
+def test_a_legacy_nd2_file_keeps_its_scale_and_its_blank_frames(tmp_path):
+    pytest.importorskip("nd2")
+    frames = noise(4)
+    frames[2] = 0
+    movie = read_movie(write_legacy_nd2(tmp_path / "a.nd2", frames))
+    assert_frames(movie, frames)
+    assert (movie.pixel_size_um, movie.frame_time_s) == pytest.approx((0.16, 0.5))
+    assert movie.frame_times == pytest.approx([0, 1, 2, 5])
+
+
 def attach_time_stamps(path):
     """As ZEN does, and the library cannot: an attachment, and a directory that lists it."""
 
@@ -88,6 +152,32 @@ def test_czi(tmp_path, compression):
     path = write_czi(tmp_path / "é a.czi", compression=compression)
     assert_second_series(path)
     assert_refused_or_right_wherever_cut(path, tmp_path, series=1, z=2, channel=1)
+
+
+def test_a_czi_that_was_cut_from_a_recording_keeps_its_frames_and_times(tmp_path):
+    czi = pytest.importorskip("pylibCZIrw.czi")
+    planes = noise(2, 2)
+    with czi.create_czi(str(tmp_path / "a.czi")) as file:
+        for t, z in np.ndindex(2, 2):
+            file.write(planes[t, z], plane={"T": t + 2, "Z": z + 5, "C": 1})
+    attach_time_stamps(tmp_path / "a.czi")
+    movie = read_movie(tmp_path / "a.czi")
+    assert_frames(movie, planes)
+    assert movie.frame_time_s == STAMPS[3] - STAMPS[2]
+
+
+def test_czi_times_may_be_a_list_in_its_metadata(tmp_path, monkeypatch):
+    czi = pytest.importorskip("pylibCZIrw.czi")
+    with czi.create_czi(str(tmp_path / "a.czi")) as file:
+        for t, frame in enumerate(noise(3)):
+            file.write(frame, plane={"T": t})
+    # The library cannot write this element.
+    xml = "0 90.5 181"
+    place = "Document/Metadata/Information/Image/Dimensions/T/Positions/List/Offsets"
+    for tag in reversed(place.split("/")):
+        xml = f"<{tag}>{xml}</{tag}>"
+    monkeypatch.setattr(czi.CziReader, "raw_metadata", xml)
+    assert read_movie(tmp_path / "a.czi").frame_time_s == 90.5
 
 
 def test_a_czi_block_of_an_absurd_length_is_refused(tmp_path):
@@ -153,10 +243,10 @@ def test_lif(tmp_path):
     assert_refused_or_right_wherever_cut(path, tmp_path, series=1, z=2, channel=1)
 
 
-def write_zarr(path, zarr_format):
+def write_zarr(path, zarr_format, length="nanometer", time="millisecond"):
     root = pytest.importorskip("zarr").open_group(path, mode="w", zarr_format=zarr_format)
-    axes = [{"name": "t", "type": "time", "unit": "millisecond"}, {"name": "c", "type": "channel"}]
-    axes += [{"name": name, "type": "space", "unit": "nanometer"} for name in "zyx"]
+    axes = [{"name": "t", "type": "time", "unit": time}, {"name": "c", "type": "channel"}]
+    axes += [{"name": name, "type": "space", "unit": length} for name in "zyx"]
     finest = [{"type": "scale", "scale": [1, 1, 700, 200, 100]}]
     pyramid = {
         "axes": axes,
@@ -183,6 +273,12 @@ def test_ome_zarr(tmp_path, zarr_format):
     chunk.unlink()
     with pytest.warns(InputWarning, match="blank planes"):
         movie[3]
+
+
+def test_ome_zarr_in_rarer_units(tmp_path):
+    movie = read_movie(write_zarr(tmp_path / "a", 3, "angstrom", "day") / "0", channel=0)
+    assert movie.spacing_um == pytest.approx([0.01, 0.02, 0.07])
+    assert movie.frame_time_s == 500 * 86_400
 
 
 @pytest.mark.parametrize(

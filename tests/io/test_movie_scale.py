@@ -1,5 +1,6 @@
 """Pixel sizes and frame times, from the file to the diffusion coefficient."""
 
+import json
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,6 +10,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import ExifTags, Image
 
 from tests.io.test_movies import assert_frames, noise
 from trackbench import calibration
@@ -146,6 +148,108 @@ def test_a_written_movie_keeps_oblong_pixels_and_uneven_times(tmp_path, times):
     assert {name: getattr(movie, name) for name in scale} == {
         name: pytest.approx(value) for name, value in scale.items()
     }
+
+
+@pytest.mark.parametrize(
+    ("stated", "pixel", "spacing_um"),
+    [
+        ({"unit": "micron"}, 0.1, 1.0),
+        ({"unit": "nm"}, 100, None),
+        ({"unit": "micron", "spacing": -0.4}, 0.1, 0.4),
+        ({"unit": "\\u00C5", "spacing": 4000}, 1000, 0.4),
+    ],
+)
+def test_imagej_omits_a_slice_spacing_of_one(tmp_path, stated, pixel, spacing_um):
+    options = {"resolution": (1 / pixel,) * 2, "metadata": {"axes": "TZYX", **stated}}
+    tifffile.imwrite(tmp_path / "a.tif", noise(3, 2), imagej=True, **options)
+    movie = read_movie(tmp_path / "a.tif")
+    assert (movie.pixel_size_um, movie.slice_spacing_um) == pytest.approx((0.1, spacing_um))
+    assert ("states none" in microscopy.describe_scale(movie)) == (spacing_um == 1)
+
+
+def test_what_is_unknown_of_a_written_movie_stays_unknown(tmp_path):
+    write_movie(replace(Movie.from_array(noise(3, 2)), pixel_size_um=0.1), tmp_path / "a.tif")
+    assert read_movie(tmp_path / "a.tif").slice_spacing_um is None
+    write_movie(replace(Movie.from_array(noise(5)), pixel_aspect=0.75), tmp_path / "a.tif")
+    movie = read_movie(tmp_path / "a.tif")
+    assert (movie.pixel_size_um, movie.pixel_aspect) == (None, pytest.approx(0.75))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"imagej": True, "resolution": (1, 1), "metadata": {"unit": "cm", "spacing": 1}},
+        {"imagej": True, "resolution": (72, 72), "metadata": {"unit": "inch"}},
+        {"ome": True, "metadata": {"PhysicalSizeX": 10_000, "PhysicalSizeZ": 10_000}},
+        {"ome": True, "metadata": {"PhysicalSizeX": 264.583}},
+    ],
+)
+def test_a_placeholder_is_no_pixel_size(tmp_path, options):
+    metadata = options["metadata"] | {"axes": "TZYX"}
+    tifffile.imwrite(tmp_path / "a.tif", noise(3, 2), **options | {"metadata": metadata})
+    with pytest.warns(InputWarning, match="where they know no size"):
+        movie = read_movie(tmp_path / "a.tif")
+    assert (movie.pixel_size_um, movie.slice_spacing_um) == (None, None)
+    assert read_movie(tmp_path / "a.tif", pixel_size_um=1e4).pixel_size_um == 1e4
+
+
+def micro_manager_notes(frame, channel=0):
+    summary = {"z-step_um": -0.5}
+    notes = {"ElapsedTime-ms": str(100 * frame + 7), "ChannelIndex": channel, "Summary": summary}
+    return json.dumps(notes | {"PixelSizeUm": 0.16})
+
+
+@pytest.mark.parametrize(
+    "name", ["img_{t:09}_{name}_{z:03}", "img_channel{c:03}_position000_time{t:09}_z{z:03}"]
+)
+def test_micro_managers_separate_images_keep_their_stamps_slices_and_channels(tmp_path, name):
+    planes = noise(4, 2, 2)
+    for t, z, c in np.ndindex(planes.shape[:3]):
+        stem = name.format(t=t, z=z, c=c, name=["GFP", "Cy5"][c])
+        metadata = {"finterval": 0.01, "Info": micro_manager_notes(t, c)}
+        tifffile.imwrite(tmp_path / f"{stem}.tif", planes[t, z, c], imagej=True, metadata=metadata)
+    movie = read_movie(tmp_path, channel=1)
+    assert_frames(movie, planes[:, :, 1])
+    assert movie.frame_time_s == pytest.approx(0.1)
+    assert movie.spacing_um == pytest.approx([0.16, 0.16, 0.5])
+
+
+def test_separate_images_that_imagej_has_joined_keep_their_stamps(tmp_path):
+    labels = [f"img_{t}.tif\n{micro_manager_notes(t)}" for t in range(5)]
+    metadata = {"axes": "TYX", "finterval": 0.01, "Labels": labels}
+    tifffile.imwrite(tmp_path / "a.tif", noise(5), imagej=True, metadata=metadata)
+    assert read_movie(tmp_path / "a.tif").frame_time_s == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("quarters", range(4))
+def test_a_video_is_turned_as_a_player_shows_it(tmp_path, quarters, mirrored):
+    av = pytest.importorskip("av")
+    frames = noise(3, dtype="uint8")
+    with av.open(str(tmp_path / "a.mov"), "w") as container:
+        stream = container.add_stream("png", rate=25, width=16, height=12, pix_fmt="gray")
+        stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
+        stream.set_display_rotation(90 * quarters, hflip=mirrored)
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "gray")))
+        container.mux(stream.encode())
+    movie = read_movie(tmp_path / "a.mov")
+    assert_frames(movie, np.rot90(frames, quarters, (1, 2))[..., :: -1 if mirrored else 1])
+    aspect = 4 / 3 if quarters % 2 else 3 / 4
+    assert (movie.pixel_size_um, movie.pixel_aspect) == (None, pytest.approx(aspect))
+    assert f"{aspect:.3g} times as high as wide" in microscopy.describe_scale(movie)
+    sized = read_movie(tmp_path / "a.mov", pixel_size_um=2)
+    assert sized.spacing_um == pytest.approx([2, 2 * aspect])
+
+
+def test_photographs_are_turned_as_a_viewer_shows_them(tmp_path):
+    frame = np.zeros((16, 32), np.uint8)
+    frame[:8, :8] = 200
+    clockwise = Image.Exif()
+    clockwise[ExifTags.Base.Orientation] = 6
+    for t in range(2):
+        Image.fromarray(frame).save(tmp_path / f"{t}.jpg", exif=clockwise)
+    np.testing.assert_allclose(read_movie(tmp_path)[1], np.rot90(frame, -1), atol=2)
 
 
 def test_diffusion_is_right_with_oblong_pixels_and_uneven_times(tmp_path, monkeypatch):

@@ -92,6 +92,8 @@ def describe_scale(movie: Movie) -> str:
     if width := movie.pixel_size_um:
         height = width * movie.pixel_aspect
         pixel = f"{width:.4g} µm" + (f" wide and {height:.4g} µm high" if height != width else "")
+    elif movie.pixel_aspect != 1:
+        pixel = f"{movie.pixel_aspect:.3g} times as high as wide, and otherwise {pixel}"
     time = "not known (set scenario.frame_time_s)"
     if movie.frame_time_s:
         time = f"{movie.frame_time_s:.4g} s"

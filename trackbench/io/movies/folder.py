@@ -8,15 +8,16 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from trackbench.errors import InputError, warn
 from trackbench.io.files import natural_key, quoted, reading
 from trackbench.io.limits import check_frame_size
+from trackbench.io.movies.micro_manager import SEPARATE_FILE
 from trackbench.io.movies.ome import files_of_set
 from trackbench.io.movies.scale import Index
 from trackbench.io.movies.stack import IMAGE_SUFFIXES, TIFF_SUFFIXES, Stack, choose_series
-from trackbench.io.movies.tiff import open_tiff
+from trackbench.io.movies.tiff import micro_manager_channel, open_tiff
 
 _NUMBER = re.compile("([0-9]+)")
 _AXIS_PREFIXES = {"C": "c|ch|channel|w", "Z": "z|slice", "P": "pos|position|s|xy"}
@@ -31,12 +32,13 @@ def open_folder(folder: Path, series: int | None) -> Stack:
     if are_tiffs and set(images) <= files_of_set(images[0]):
         return open_tiff(images[0], series, whole_set=True)
     files = _one_sequence(folder, images)
-    planes = _planes_by_name(files)
+    numbers = _numbers_in_names(files)
+    planes = _planes_among(list(numbers.values()))
     first = _open_image(files[0])
     n_frames = len(files) // math.prod(len(values) for values in planes.values())
     sequences = defaultdict(list)
     for file in files:
-        sequences[tuple(_number_after(file, axis) for axis in planes)].append(file)
+        sequences[tuple(numbers[file][axis] for axis in planes)].append(file)
     if any(len(sequence) != n_frames for sequence in sequences.values()):
         raise InputError(f"{folder} lacks some channels or slices of some frames: copy it again")
     if first.sizes.keys() & {"T", *planes}:
@@ -62,10 +64,12 @@ def open_folder(folder: Path, series: int | None) -> Stack:
 
 
 def _one_sequence(folder: Path, images: list[Path]) -> list[Path]:
-    """The images whose names differ only in their numbers."""
+    """The images whose names differ only in their numbers, or in Micro-Manager's channel."""
     groups = defaultdict(list)
     for file in images:
-        groups[_NUMBER.sub("#", file.name.casefold())].append(file)
+        is_separate = SEPARATE_FILE.fullmatch(file.stem)
+        pattern = file.suffix if is_separate else _NUMBER.sub("#", file.name)
+        groups[pattern.casefold()].append(file)
     if not groups:
         raise InputError(f"{folder} holds no images: give a folder of PNG, TIFF, JPEG, BMP or PGM")
     longest, *others = sorted(groups.values(), key=len, reverse=True)
@@ -82,16 +86,31 @@ def _one_sequence(folder: Path, images: list[Path]) -> list[Path]:
     return longest
 
 
-def _number_after(file: Path, axis: str) -> int | None:
+def _number_after(file: Path, axis: str) -> int:
     found = re.search(f"(?<![a-z])(?:{_AXIS_PREFIXES[axis]})[-_]?([0-9]+)", file.stem.casefold())
-    return int(found[1]) if found else None
+    return int(found[1]) if found else 0
 
 
-def _planes_by_name(files: list[Path]) -> dict[str, list[int]]:
-    """The channels, slices and positions that names such as pos1_t003_z1_c2 give."""
+def _numbers_in_names(files: list[Path]) -> dict[Path, dict[str, int]]:
+    """Each file's channel, slice and position, from a name such as pos1_t003_z1_c2."""
+    names = {file: name for file in files if (name := SEPARATE_FILE.fullmatch(file.stem))}
+    if len(names) < len(files):
+        return {f: {axis: _number_after(f, axis) for axis in _AXIS_PREFIXES} for f in files}
+    examples = {name["channel"]: file for file, name in names.items()}
+    channels = sorted(examples, key=natural_key)
+    if files[0].suffix.lower() in TIFF_SUFFIXES:
+        channels.sort(key=lambda channel: micro_manager_channel(examples[channel]) or 0)
+    return {
+        file: {"C": channels.index(name["channel"]), "Z": int(name["slice"]), "P": 0}
+        for file, name in names.items()
+    }
+
+
+def _planes_among(files: list[dict[str, int]]) -> dict[str, list[int]]:
+    """The channels, slices and positions of a movie whose `files` have these numbers."""
     planes = {}
     for axis in _AXIS_PREFIXES:
-        values = {_number_after(file, axis) or 0 for file in files}
+        values = {numbers[axis] for numbers in files}
         if 1 < len(values) < len(files):
             planes[axis] = sorted(values)
     # Where no number is left for time, one of these must be it.
@@ -123,6 +142,9 @@ def _open_image(file: Path) -> Stack:
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         with Image.open(file, formats=_PILLOW_FORMATS) as image:
             check_frame_size(file, image.width * image.height)
+            if image.format != "PNG":
+                # A camera that is held upright stores its JPEG on its side, and says so.
+                ImageOps.exif_transpose(image, in_place=True)
             if image.format == "PNG" and image.mode in ("RGB", "RGBA"):
                 # Pillow would cut 16-bit colour to 8 bits.
                 pixels = imagecodecs.png_decode(file.read_bytes())

@@ -33,21 +33,36 @@ def _stack(path: Path, file: Any) -> Stack:
     def read(at: Index) -> Array:
         planes = file.read_frame(record_of(at))
         # A record is a view of the file, unless the library cannot find it and makes up zeros.
-        if not planes.any() and planes.base.flags.owndata:
+        if not file.is_legacy and not planes.any() and planes.base.flags.owndata:
             raise truncated(path)
-        return np.array(planes[at["C"]] if "C" in sizes else planes)
+        # The library drops every axis of length 1.
+        image = planes.reshape(sizes.get("C", 1), *shape, -1)[at["C"] if "C" in sizes else 0]
+        if "S" not in file.sizes:
+            return np.array(image[..., 0])
+        # Nikon stores blue first. A legacy file's planes are JPEG 2000, which has its own order.
+        return np.array(image if file.is_legacy else image[..., ::-1])
 
-    def stamp(at: Index) -> float:
-        return float(file.frame_metadata(record_of(at)).channels[0].time.relativeTimeMs) * 1e-3
+    def stamp(at: Index) -> float | None:
+        about = file.frame_metadata(record_of(at))
+        elapsed = about.get("TimeMSec") if file.is_legacy else about.channels[0].time.relativeTimeMs
+        return None if elapsed is None else float(elapsed) * 1e-3
 
-    scale = Scale() if file.is_legacy else _scale(file)._replace(stamp_s=stamp)
-    return Stack(sizes, (file.sizes["Y"], file.sizes["X"]), read, scale)
+    shape = (file.sizes.get("Y", 1), file.sizes.get("X", 1))
+    spacing = _legacy_spacing(file) if file.is_legacy else _spacing(file)
+    periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+    interval = positive(periods[0], 1e-3) if periods else None
+    return Stack(sizes, shape, read, Scale("the ND2 metadata", spacing, interval, stamp))
 
 
-def _scale(file: Any) -> Scale:
+def _spacing(file: Any) -> dict[str, float | None]:
     volume = file.metadata.channels[0].volume
     # An axis that was never calibrated claims 1 µm.
     axes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
-    spacing = {axis: positive(length) for axis, length, calibrated in axes if calibrated}
-    periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
-    return Scale("the ND2 metadata", spacing, positive(periods[0], 1e-3) if periods else None)
+    return {axis: positive(length) for axis, length, calibrated in axes if calibrated}
+
+
+def _legacy_spacing(file: Any) -> dict[str, float | None]:
+    """The library's own summary of a legacy file has 1 µm for whatever it does not find."""
+    steps = [loop.parameters.stepUm for loop in file.experiment if loop.type == "ZStackLoop"]
+    width = positive(file.frame_metadata(0).get("Calibration"))
+    return {"X": width, "Z": positive(abs(steps[0])) if steps else None}

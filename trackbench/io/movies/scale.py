@@ -21,6 +21,9 @@ CLOCK_JITTER = 0.1
 CLOCK_TICK_S = 1e-3
 # Two sizes or intervals this close are one value, rounded twice.
 SAME_LENGTH, SAME_INTERVAL = 1e-3, 0.01
+# What programs write where they know no scale: a pixel to the millimetre, centimetre or metre, or
+# the dots to the inch of a screen or a printer.
+PLACEHOLDERS_UM = (1e3, 1e4, 1e6, *(25_400 / dots for dots in (1, 72, 96, 150, 300)))
 
 
 class Scale(NamedTuple):
@@ -28,12 +31,16 @@ class Scale(NamedTuple):
 
     `spacing_um` has the axes X, Y and Z. `interval_s` is the frame interval that was asked of the
     microscope, and `stamp_s` gives the time at which it did take the plane of an index.
+    `pixel_aspect` is a pixel's height over its width, for a file that states its shape but not its
+    size. `slice_remark` is shown after the source of the slice spacing.
     """
 
     source: str = ""
     spacing_um: Mapping[str, float | None] = {}
     interval_s: float | None = None
     stamp_s: Callable[[Index], float | None] | None = None
+    pixel_aspect: float = 1.0
+    slice_remark: str = ""
 
 
 def positive(value: Any, unit: float | None = 1.0) -> float | None:
@@ -50,30 +57,49 @@ def with_pixel_size(
 ) -> Movie:
     """The movie with the pixel size that the user gives, or else with its file's."""
     width = scale.spacing_um.get("X")
-    aspect = (scale.spacing_um.get("Y") or width) / width if width else 1.0
+    if width and _is_placeholder(width):
+        if not (width_um or height_um):
+            warn(
+                f"{path} states pixels of {width:.5g} µm, which programs write where they know no "
+                "size, so it is not used: give the size with scenario.pixel_size_um"
+            )
+        width = None
+    aspect = (scale.spacing_um.get("Y") or width) / width if width else scale.pixel_aspect
     if math.isclose(aspect, 1, rel_tol=SAME_LENGTH):
         aspect = 1.0
-    if width_um and not height_um and aspect != 1:
+    if width_um and height_um:
+        aspect = height_um / width_um
+    elif width and height_um:
+        aspect = height_um / width
+    elif height_um:
+        width = height_um / aspect
+    elif width and width_um and aspect != 1:
         warn(
             f"{path} has pixels {aspect:.3g} times as high as wide, but scenario.pixel_size_um "
             "alone makes them square: add scenario.pixel_height_um"
         )
-    if width_um or height_um:
-        width = width_um or width or height_um
-        assert width
-        aspect = (height_um or width) / width
-    if not width:
+        aspect = 1.0
+    movie = replace(movie, pixel_size_um=width_um or width, pixel_aspect=aspect)
+    if not movie.pixel_size_um:
         return movie
     source = "your settings" if width_um or height_um else scale.source
-    sources = {**movie.sources, "pixel size": source}
-    return replace(movie, pixel_size_um=width, pixel_aspect=aspect, sources=sources)
+    return replace(movie, sources={**movie.sources, "pixel size": source})
+
+
+def _is_placeholder(length_um: float) -> bool:
+    return any(math.isclose(length_um, usual, rel_tol=SAME_LENGTH) for usual in PLACEHOLDERS_UM)
 
 
 def with_slice_spacing(movie: Movie, scale: Scale, spacing_um: float | None) -> Movie:
     """The movie with the slice spacing that the user gives, or else with its file's."""
-    if not (spacing := spacing_um or scale.spacing_um.get("Z")):
+    stated = scale.spacing_um.get("Z")
+    # Slices may truly be 1 mm apart, but not where the pixels have a made-up size too.
+    if stated and _is_placeholder(stated) and _is_placeholder(scale.spacing_um.get("X") or stated):
+        stated = None
+    if not (spacing := spacing_um or stated):
         return movie
-    sources = {**movie.sources, "slice spacing": "your settings" if spacing_um else scale.source}
+    source = "your settings" if spacing_um else scale.source + scale.slice_remark
+    sources = {**movie.sources, "slice spacing": source}
     return replace(movie, slice_spacing_um=spacing, sources=sources)
 
 

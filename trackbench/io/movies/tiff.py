@@ -12,7 +12,7 @@ import tifffile
 
 from trackbench.errors import warn
 from trackbench.io.limits import check_frame_size
-from trackbench.io.movies import ome
+from trackbench.io.movies import micro_manager, ome
 from trackbench.io.movies.scale import Index, Scale, positive
 from trackbench.io.movies.stack import MOST_COLOURS, Stack, choose_series, keeping_open, truncated
 from trackbench.io.movies.tiff_pages import (
@@ -31,6 +31,9 @@ _POSITION_AXES = {"mmstack": ("R",), "ndtiff": ("R",), "lsm": ("M", "P")}
 _RESOLUTION_UNITS_UM = {2: 25_400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 # Programs that know no scale write a screen's or a printer's resolution, up to 1200 dots an inch.
 _FINEST_PRINT_UM = 20.0
+# ImageJ omits a slice spacing of 1, and has that too where nobody set one. It is believed if it is
+# within this range of pixel widths: 1 µm beside pixels of 0.1 µm, but not 1 nm beside 100 nm.
+_LIKELY_SPACINGS = (0.5, 50.0)
 
 
 def open_tiff(path: Path, series: int | None, whole_set: bool = False) -> Stack:
@@ -125,6 +128,10 @@ def _series_stack(path: Path, parts: list[Any], scale: Scale) -> Stack:
 
     if first.keyframe.is_micromanager:
         scale = scale._replace(stamp_s=stamp)
+    elif notes := micro_manager.notes_in_imagej(first.parent.imagej_metadata or {}):
+        scale = _with_notes(scale, notes[0])
+        if notes[0].stamp_s is not None:
+            scale = scale._replace(stamp_s=lambda at: notes[locate(at)[1]].stamp_s)
     return Stack(sizes, (shape[axes.index("Y")], shape[axes.index("X")]), read, scale)
 
 
@@ -161,20 +168,56 @@ def _scale(tiff: Any) -> Scale:
         size = micro_manager_tags(page).pixel_size_um
         summary = (tiff.micromanager_metadata or {}).get("Summary", {})
         spacing = {"X": size, "Z": positive(abs(summary.get("z-step_um") or 0))}
-        return Scale("the Micro-Manager metadata", spacing)
+        return Scale(micro_manager.SOURCE, spacing)
+    return _imagej_scale(page, imagej) if imagej else _tag_scale(page)
 
-    def pixel_length(axis: str, unit: float | None) -> float | None:
-        pixels, length = page.tags.valueof(f"{axis}Resolution", (0, 0))
-        return positive(length / pixels if pixels else None, unit)
 
-    if imagej:
-        # ImageJ names a unit for Y or Z only where it differs from that of X.
-        units = {a: micrometres(imagej.get(f"{a.lower()}unit", imagej.get("unit"))) for a in "XYZ"}
-        spacing = {axis: pixel_length(axis, units[axis]) for axis in "XY"}
-        spacing["Z"] = positive(imagej.get("spacing"), units["Z"])
-        interval = positive(imagej.get("finterval"), seconds(imagej.get("tunit", "s")))
-        return Scale("the ImageJ metadata", spacing, interval)
+def _pixel_length(page: Any, axis: str, unit: float | None) -> float | None:
+    pixels, length = page.tags.valueof(f"{axis}Resolution", (0, 0))
+    return positive(length / pixels if pixels else None, unit)
+
+
+def _tag_scale(page: Any) -> Scale:
     unit = _RESOLUTION_UNITS_UM.get(page.tags.valueof("ResolutionUnit"))
-    spacing = {axis: pixel_length(axis, unit) for axis in "XY"}
+    spacing = {axis: _pixel_length(page, axis, unit) for axis in "XY"}
     is_microscopic = (spacing["X"] or math.inf) < _FINEST_PRINT_UM
     return Scale("the TIFF resolution tags", spacing if is_microscopic else {})
+
+
+def _imagej_scale(page: Any, imagej: dict[str, Any]) -> Scale:
+    interval = positive(imagej.get("finterval"), seconds(imagej.get("tunit", "s")))
+    scale = Scale("the ImageJ metadata", _tag_scale(page).spacing_um, interval)
+    if "unit" not in imagej:
+        return scale
+    # ImageJ names a unit for Y or Z only where it differs from that of X.
+    units = {a: micrometres(imagej.get(f"{a.lower()}unit", imagej["unit"])) for a in "XYZ"}
+    spacing = {axis: _pixel_length(page, axis, units[axis]) for axis in "XY"}
+    if "spacing" in imagej:
+        # A stack that was taken from the top down has a negative spacing.
+        spacing["Z"] = positive(str(imagej["spacing"]).removeprefix("-"), units["Z"])
+    elif imagej.get("images", 1) > 1 and units["Z"] and spacing["X"]:
+        least, most = _LIKELY_SPACINGS
+        if least <= units["Z"] / spacing["X"] <= most:
+            spacing["Z"] = units["Z"]
+            scale = scale._replace(slice_remark=" (which states none: to ImageJ that means 1)")
+    width, height = (_pixel_length(page, axis, 1.0) for axis in "XY")
+    if width and height and not units["X"] and "yunit" not in imagej:
+        scale = scale._replace(pixel_aspect=height / width)
+    return scale._replace(spacing_um=spacing)
+
+
+def _with_notes(scale: Scale, notes: micro_manager.PlaneNotes) -> Scale:
+    """ImageJ's own sizes come first, as they follow any later resizing or calibration."""
+    noted = {"X": notes.pixel_size_um, "Z": notes.slice_spacing_um}
+    stated = {axis: length for axis, length in scale.spacing_um.items() if length}
+    if scale.slice_remark and notes.slice_spacing_um:
+        del stated["Z"]
+        scale = scale._replace(slice_remark="")
+    return scale._replace(source=micro_manager.SOURCE, spacing_um=noted | stated)
+
+
+def micro_manager_channel(path: Path) -> int | None:
+    """The number that Micro-Manager gives the channel of one of its separate images, if any."""
+    with reading_tiff(path), tifffile.TiffFile(path) as tiff:
+        notes = micro_manager.notes_in_imagej(tiff.imagej_metadata or {})
+    return notes[0].channel if notes else None

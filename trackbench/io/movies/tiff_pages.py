@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from trackbench.io.files import reading
-from trackbench.io.movies.scale import positive
+from trackbench.io.movies.micro_manager import PlaneNotes, notes_in_tags
 from trackbench.io.movies.stack import truncated
 from trackbench.support.arrays import Array
 
@@ -68,15 +68,7 @@ def read_page(page: Any) -> Array:
         return page.asarray()
 
 
-class MicroManagerTags(NamedTuple):
-    pixel_size_um: float | None
-    stamp_s: float | None
-
-
-def micro_manager_tags(page: Any) -> MicroManagerTags:
-    """What Micro-Manager notes with each plane."""
+def micro_manager_tags(page: Any) -> PlaneNotes:
+    """What Micro-Manager notes with each plane of a stack."""
     with _opened(page):
-        tags = page.aspage().tags.valueof("MicroManagerMetadata") or {}
-    elapsed = tags.get("ElapsedTime-ms")
-    stamp = None if elapsed is None else float(elapsed) * 1e-3
-    return MicroManagerTags(positive(tags.get("PixelSizeUm")), stamp)
+        return notes_in_tags(page.aspage().tags.valueof("MicroManagerMetadata") or {})

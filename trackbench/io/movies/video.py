@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from trackbench.errors import InputError
+import numpy as np
+
+from trackbench.errors import InputError, warn
 from trackbench.io.limits import check_frame_size
 from trackbench.io.movies.scale import Index, Scale
 from trackbench.io.movies.stack import Stack, optional_library, truncated
@@ -23,7 +25,7 @@ _ROUNDING_FRAMES, _ESTIMATE_FRAMES = 0.5, 2
 
 
 def open_video(path: Path) -> Stack:
-    """The first video stream of a file, with each frame's time."""
+    """The first video stream of a file, turned as a player shows it, with each frame's time."""
     video = _FrameDecoder(path)
     stream = video.stream
 
@@ -31,8 +33,44 @@ def open_video(path: Path) -> Stack:
         return float(video.times[at["T"]] * stream.time_base)
 
     interval = float(1 / stream.average_rate) if stream.average_rate else None
-    scale = Scale("the video", {}, interval, stamp if video.seekable else None)
-    return Stack({"T": len(video.times)}, (stream.height, stream.width), video.read, scale)
+    shape = (stream.height, stream.width)
+    # FFmpeg's ratio is a pixel's width over its height.
+    aspect = 1 / float(stream.sample_aspect_ratio or 1)
+    turn = _turn_of(path, video.picture_at(0))
+    if turn.transposed:
+        shape = shape[::-1]
+        aspect = 1 / aspect
+
+    def read(at: Index) -> Array:
+        picture = video.picture_at(at["T"])
+        image = picture.to_ndarray(format=_lossless_format(picture.format))
+        image = image.swapaxes(0, 1) if turn.transposed else image
+        return image[:: turn.row_step, :: turn.column_step]
+
+    scale = Scale("the video", {}, interval, stamp if video.seekable else None, aspect)
+    return Stack({"T": len(video.times)}, shape, read, scale)
+
+
+class _Turn(NamedTuple):
+    """Quarter turns and mirrors: whether rows and columns swap, and then which run backwards."""
+
+    transposed: bool = False
+    row_step: int = 1
+    column_step: int = 1
+
+
+def _turn_of(path: Path, picture: Any) -> _Turn:
+    """A phone stores its frames as the sensor lies, with a matrix that puts them upright."""
+    stored = picture.side_data.get("DISPLAYMATRIX")
+    if stored is None:
+        return _Turn()
+    # The matrix multiplies the row vector (x, y, 1).
+    matrix = np.frombuffer(bytes(stored), np.int32).reshape(3, 3)[:2, :2]
+    if np.count_nonzero(matrix, axis=0).tolist() != [1, 1]:
+        warn(f"{path} is to be shown at a slant: positions are those of its frames as stored")
+        return _Turn()
+    column_step, row_step = np.sign(matrix.sum(axis=0)).tolist()
+    return _Turn(bool(matrix[0, 1]), row_step, column_step)
 
 
 def _open_container(path: Path) -> Any:
@@ -101,14 +139,13 @@ class _FrameDecoder:
         if self.current > frame:
             self._rewind()
 
-    def read(self, at: Index) -> Array:
-        frame = at["T"]
+    def picture_at(self, frame: int) -> Any:
         if not 0 <= frame - self.current <= _SHORT_SKIP:
             self._seek(frame)
         while self.current < frame:
             self.picture = next(self.decoded)
             self.current += 1
-        return self.picture.to_ndarray(format=_lossless_format(self.picture.format))
+        return self.picture
 
 
 def _lossless_format(stored: Any) -> str:

@@ -30,25 +30,48 @@ def _ome_metadata(movie: Movie) -> dict[str, Any]:
     return metadata
 
 
+def suits_imagej(movie: Movie) -> bool:
+    """Whether ImageJ's own format can hold the movie: it has few types, and only even times."""
+    return movie[0].dtype in _IMAGEJ_TYPES and movie.frame_times is None
+
+
 def write_movie(movie: Movie, path: PathLike) -> None:
-    """A TIFF with the movie's values, pixel size and frame times, written a frame at a time."""
+    """A TIFF with the movie's values, pixel size and frame times, written a frame at a time.
+
+    It is in ImageJ's format if that loses nothing, and otherwise an OME-TIFF.
+    """
+    if suits_imagej(movie):
+        write_for_imagej(movie, path)
+        return
+    dtype = movie[0].dtype
+    is_ome_type = dtype == np.float32 or (dtype.kind in "iu" and dtype.itemsize <= 4)
+    dtype = dtype if is_ome_type else np.dtype(float)
+    is_big = movie.n_frames * movie[0].nbytes > _BIGTIFF_BYTES
+    _write(
+        movie, path, dtype, _ome_metadata(movie), ome=True, bigtiff=is_big, photometric="minisblack"
+    )
+
+
+def write_for_imagej(movie: Movie, path: PathLike) -> None:
+    """A TIFF that ImageJ opens with its scale. Types that ImageJ lacks become 32-bit floats."""
+    dtype = movie[0].dtype if movie[0].dtype in _IMAGEJ_TYPES else np.dtype(np.float32)
+    metadata: dict[str, Any] = {"finterval": movie.frame_time_s}
+    options = {}
+    if movie.pixel_size_um or movie.pixel_aspect != 1:
+        options["resolution"] = tuple(1 / _pixel_sides(movie))
+        metadata["unit"] = "um" if movie.pixel_size_um else "pixel"
+    if movie.pixel_size_um and len(movie.shape) > 2:
+        metadata["spacing"] = movie.slice_spacing_um
+        # Without a unit of its own, a missing spacing would mean 1 µm.
+        metadata["zunit"] = None if movie.slice_spacing_um else "pixel"
+    _write(movie, path, dtype, metadata, imagej=True, **options)
+
+
+def _write(
+    movie: Movie, path: PathLike, dtype: np.dtype, metadata: dict[str, Any], **options: Any
+) -> None:
     import tifffile
 
-    dtype = movie[0].dtype
-    options: dict[str, Any]
-    # ImageJ's own format has only these types, and even times; OME-TIFF takes the rest.
-    if dtype in _IMAGEJ_TYPES and movie.frame_times is None:
-        options = {"imagej": True}
-        metadata = {"finterval": movie.frame_time_s, "unit": movie.pixel_size_um and "um"}
-        if movie.pixel_size_um:
-            options["resolution"] = tuple(1 / _pixel_sides(movie))
-            metadata["spacing"] = movie.slice_spacing_um if len(movie.shape) > 2 else None
-    else:
-        n_bytes = movie.n_frames * movie[0].nbytes
-        options = {"ome": True, "bigtiff": n_bytes > _BIGTIFF_BYTES, "photometric": "minisblack"}
-        metadata = _ome_metadata(movie)
-        is_ome_type = dtype == np.float32 or (dtype.kind in "iu" and dtype.itemsize <= 4)
-        dtype = dtype if is_ome_type else np.dtype(float)
     axes = "TZYX" if len(movie.shape) > 2 else "TYX"
     options["metadata"] = {"axes": axes} | {key: value for key, value in metadata.items() if value}
     frames = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
@@ -18,6 +19,8 @@ from trackbench.support.rows import rows_by
 _VERSION = "7.0.0"
 _UNITS = {None: "pixel", PIXELS: "pixel", "µm": "micron"}
 _LARGEST_ID = 2**31 - 1
+# ImageJ opens an OME-TIFF without its scale, so a run saves such a movie again under this name.
+IMAGEJ_COPY = "movie_imagej.tif"
 
 # Each feature's name, dimension, and whether it is a whole number.
 _FEATURES = {
@@ -56,8 +59,9 @@ _SETTINGS = """\
 
 def write_trackmate(tracks: Tracks, path: PathLike, scene: Scene | None = None) -> None:
     """TrackMate draws in the image's calibration, so a movie's pixel size and frame time apply."""
+    image = IMAGEJ_COPY if Path(path).with_name(IMAGEJ_COPY).is_file() else "movie.tif"
     with writing(path) as partial, partial.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in _lines(tracks, scene))
+        file.writelines(f"{line}\n" for line in _lines(tracks, scene, image))
 
 
 def _tag(element: str, end: str = "/>", /, **attributes: Any) -> str:
@@ -70,7 +74,7 @@ def _voxel_um(movie: Movie) -> Array | None:
     return replace(movie, slice_spacing_um=movie.slice_spacing_um or 1.0).spacing_um
 
 
-def _lines(tracks: Tracks, scene: Scene | None) -> Iterator[str]:
+def _lines(tracks: Tracks, scene: Scene | None, image: str) -> Iterator[str]:
     movie = scene.observations.movie if scene else None
     spacing = _voxel_um(movie) if movie else None
     frame_time = movie.frame_time_s if movie else None
@@ -78,6 +82,8 @@ def _lines(tracks: Tracks, scene: Scene | None) -> Iterator[str]:
     scale, interval = np.ones(len(AXES)), frame_time or 1.0
     if spacing is not None:
         scale[: len(spacing)] = spacing
+    elif movie:
+        scale[1] = movie.pixel_aspect
     frame = frames_from_zero(tracks, scene)
     uneven = scene.observations.frame_times if scene and movie else None
     time = interval * (frame if uneven is None else uneven[frame])
@@ -100,7 +106,7 @@ def _lines(tracks: Tracks, scene: Scene | None) -> Iterator[str]:
     # TrackMate looks for the image beside this file, and shows a blank one if it is not there.
     yield _tag(
         "ImageData",
-        filename="movie.tif",
+        filename=image,
         folder="",
         **dict(zip(("width", "height", "nslices", "nframes"), (*size, n_frames), strict=True)),
         **dict(zip(("pixelwidth", "pixelheight", "voxeldepth"), scale, strict=True)),

@@ -11,7 +11,9 @@ import pandas as pd
 from trackbench.data import MISSED, Detections, Scene, Tracks
 from trackbench.errors import cause_of, warn
 from trackbench.io import TRACK_FORMATS, write_movie
+from trackbench.io.movies.writer import suits_imagej, write_for_imagej
 from trackbench.io.tables.numeric_csv import write_numeric_csv
+from trackbench.io.tables.trackmate import IMAGEJ_COPY
 from trackbench.metrics import ospa_by_frame
 from trackbench.models.shared_motion import SharedMotion
 from trackbench.models.state import AXES
@@ -106,6 +108,8 @@ def write_outcome(folder: Path, job: Job, outcome: Outcome, options: Options) ->
     by_frame.to_csv(folder / "by_frame.csv", index=False, float_format="%.6g")
     if options.save_movie and scene.observations.movie is not None:
         write_movie(scene.observations.movie, folder / "movie.tif")
+        if "trackmate" in options.formats and not suits_imagej(scene.observations.movie):
+            write_for_imagej(scene.observations.movie, folder / IMAGEJ_COPY)
     for file_name, write in (TRACK_FORMATS[name] for name in options.formats):
         write(tracks, folder / file_name, scene)
     if options.pictures:
