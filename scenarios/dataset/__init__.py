@@ -8,7 +8,7 @@ from pathlib import Path
 from trackbench.data import Scene
 from trackbench.errors import InputError, choices, warn
 from trackbench.io.files import existing, natural_key, quoted
-from trackbench.scenarios.dataset.andi import AndiSequence
+from trackbench.scenarios.dataset.andi import AndiSequence, without_copies
 from trackbench.scenarios.dataset.isbi import IsbiSequence
 from trackbench.scenarios.dataset.motchallenge import MotSequence
 from trackbench.scenarios.dataset.sequence import Folder, LabelledSequence
@@ -77,13 +77,13 @@ class Dataset(File):
                 "give a folder of ISBI 2012, MOTChallenge, AnDi 2 or SINETRA with its truth"
             )
         if self.sequence is not None:
-            return self._matching(scored)
+            return without_copies(self._matching(scored))
         if unscored := [sequence.name for sequence in found if not sequence.truth]:
             warn(
                 f"{self.path}: left out {len(unscored)} sequence(s) without a truth, "
                 f"such as {quoted(unscored[0])}"
             )
-        return scored
+        return without_copies(scored)
 
     def _matching(self, sequences: list[LabelledSequence]) -> list[LabelledSequence]:
         names, chosen = [sequence.name for sequence in sequences], set()

@@ -4,10 +4,13 @@ A field of view is track_1/exp_E/videos_fov_F.tiff, with its truth in trajs_fov_
 track has the same trajectories without movies; their points are linked here as detections.
 """
 
+import hashlib
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -104,3 +107,22 @@ class AndiSequence(LabelledSequence):
                 "pair each movie with its own trajectories"
             )
         return np.array(corner)
+
+
+def without_copies(sequences: list[LabelledSequence]) -> list[LabelledSequence]:
+    """The `sequences` with each field of view once.
+
+    The generator sorts its files by copying them, so one field can lie in several folders under
+    several names. The copy in the challenge's layout is kept.
+    """
+    fields = [sequence for sequence in sequences if isinstance(sequence, AndiSequence)]
+    homes: dict[tuple[bool, bytes], Path] = {}
+    copies = set()
+    for field in sorted(fields, key=lambda field: "_exp_" in field.data.name):
+        assert field.truth is not None
+        # A file that cannot be read is reported by the run that needs it.
+        with suppress(OSError):
+            content = (field.has_frames, hashlib.sha256(field.truth.read_bytes()).digest())
+            if homes.setdefault(content, field.data.parent) != field.data.parent:
+                copies.add(field)
+    return [sequence for sequence in sequences if sequence not in copies]

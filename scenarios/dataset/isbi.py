@@ -1,9 +1,10 @@
 """The ISBI 2012 particle tracking challenge (Chenouard et al., 2014).
 
 A movie is a folder of frames, "VESICLE snr 7 density low/VESICLE snr 7 density low t000 z0.tif".
-The truths come in a folder of their own, as "VESICLE snr 7 density low.xml".
+Its truth, "VESICLE snr 7 density low.xml", lies among the frames or in a folder of truths.
 """
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
@@ -25,7 +26,11 @@ class IsbiSequence(LabelledSequence):
         }
         names = [stem.name for stem in movies]
         for stem, movie in movies.items():
-            truths = [path for path in folder.true_paths if path.name == f"{stem.name}.xml"]
+            file_name = f"{stem.name}.xml"
+            # Folders of frames are not searched, so their truths are asked for by name.
+            inside = (path / file_name for path in folder.true_paths if path.name == stem.name)
+            truths = [path for path in folder.true_paths if path.name == file_name]
+            truths += filter(os.path.lexists, inside)
             # The training and the test movies have the same names.
             truth = max(truths, key=lambda path: _shared_depth(path, stem), default=None)
             name = stem.name if len(set(names)) == len(names) else folder.name_of(stem)

@@ -10,7 +10,7 @@ from trackbench.data import Scene, Tracks
 from trackbench.errors import InputError
 from trackbench.io import read_table
 from trackbench.io.limits import MAX_FRAMES, check_limit
-from trackbench.io.tables.mot import is_mot
+from trackbench.io.tables.mot import is_mot, scored_boxes
 from trackbench.scenarios.dataset.sequence import Folder, LabelledSequence
 from trackbench.scenarios.file import File
 
@@ -43,7 +43,7 @@ class MotSequence(LabelledSequence):
         return replace(
             scene,
             observations=replace(seen, n_frames=len(frames), detections=detections),
-            truth=boxes.take(boxes.columns["confidence"] != 0),
+            truth=scored_boxes(boxes),
             annotations=boxes,
             frame_numbers=frames,
         )

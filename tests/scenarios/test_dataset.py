@@ -176,6 +176,22 @@ def test_andi_truth_is_transposed_and_moved_onto_its_movie(tmp_path, mask):
     assert not points.observations.detections.columns
 
 
+def test_andi_fields_that_the_generator_has_copied_count_once(tmp_path):
+    for field in range(2):
+        write_andi(tmp_path, seed=field)
+        (tmp_path / "videos_fov_3.tiff").unlink()
+        raw = (tmp_path / "trajs_fov_3.csv").rename(tmp_path / f"trajs_exp_{field}_fov_0.csv")
+        made(tmp_path / f"ref/track_2/exp_0/trajs_fov_{field}.csv").write_bytes(raw.read_bytes())
+    names = ["ref/track_2/exp_0/fov_0", "ref/track_2/exp_0/fov_1"]
+    assert Dataset(path=str(tmp_path)).sequences() == names
+    assert Dataset(path=str(tmp_path), sequence="exp_1_fov_0").sequences() == ["exp_1_fov_0"]
+
+
+def test_an_isbi_truth_may_lie_among_its_frames(tmp_path):
+    write_isbi_movie(tmp_path, tmp_path / ISBI)
+    assert_holds_the_walks(scene_of(tmp_path))
+
+
 def test_andi_truth_of_another_movie_is_refused(tmp_path):
     write_andi(tmp_path)
     table = pd.read_csv(tmp_path / "trajs_fov_3.csv")

@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from trackbench.data import Tracks
+
 _BOX = ("frame", "id", "left", "top", "width", "height", "confidence")
 
 # By the number of columns. Ten end with a position in the world, which boxes leave at -1.
 _HEADERS = {7: _BOX, 9: (*_BOX, "class", "visibility"), 10: (*_BOX, "8", "9", "10")}
+
+_PEDESTRIAN = 1
 
 _WHOLE = re.compile(r"-?\d+([.,]0*)?|-?\d\.\d+e\+\d+")
 
@@ -23,3 +27,14 @@ def mot_header(first_row: Sequence[str]) -> tuple[str, ...] | None:
 
 def is_mot(header: Sequence[str]) -> bool:
     return tuple(header) in _HEADERS.values()
+
+
+def scored_boxes(truth: Tracks) -> Tracks:
+    """The true boxes that count, as in TrackEval: pedestrians whose confidence is not 0.
+
+    A file without any pedestrian only borrows the format, and all its classes count.
+    """
+    counts = truth.columns["confidence"] != 0
+    if "class" in truth.columns and (truth.columns["class"] == _PEDESTRIAN).any():
+        counts &= truth.columns["class"] == _PEDESTRIAN
+    return truth.take(counts)
