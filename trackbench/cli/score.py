@@ -73,7 +73,7 @@ def _parser() -> Parser:
     group = parser.add_argument_group(
         "columns",
         "Each by name or by number from 1, where it is not clear from the header. "
-        "A name applies to whichever file has it, A,B gives one for each, and none ignores z.",
+        "A name applies to whichever file has it, A,B gives one for each, and none ignores y or z.",
     )
     for role in Columns._fields:
         group.add_argument(f"--{role}-column", metavar="NAME")

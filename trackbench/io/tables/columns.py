@@ -21,7 +21,7 @@ NO_COLUMN = "none"
 class Columns(NamedTuple):
     """The user's choice of columns, each by name or by number from 1. None leaves it to be found.
 
-    "a,b" takes whichever of the two a table has, and "none" ignores a z or an id column.
+    "a,b" takes whichever of the two a table has, and "none" ignores a y, a z or an id column.
     """
 
     frame: str | None = None
@@ -184,7 +184,7 @@ def assign_roles(
 ) -> dict[str, int]:
     """The column of each role that the table fills. Boxes have left and top instead of x and y."""
     chosen = {role: wanted for role, wanted in columns._asdict().items() if wanted}
-    ignored = {role for role in ("id", "z") if chosen.get(role) == NO_COLUMN}
+    ignored = {role for role in ("id", "y", "z") if chosen.get(role) == NO_COLUMN}
     named = {role: named_column(header, wanted) for role, wanted in chosen.items()}
     roles = {role: i for role, i in named.items() if i is not None and role not in ignored}
     if len(set(roles.values())) < len(roles):
@@ -210,10 +210,20 @@ def assign_roles(
     is_box = {"left", "top"} <= roles.keys() and (
         {"width", "height"} <= roles.keys() or {"right", "bottom"} <= roles.keys()
     )
-    for role in ("frame", *(() if is_box else ("x", "y")), *["id"] * need_ids):
+    needed = () if is_box else ("x", "y")
+    if "y" in ignored or ("y" not in chosen and not _may_hide_an_axis(header, roles)):
+        needed = needed[:1]
+    for role in ("frame", *needed, *["id"] * need_ids):
         if role not in roles:
             raise _not_found(path, header, role, chosen.get(role))
     return roles
+
+
+def _may_hide_an_axis(header: Sequence[str], roles: Mapping[str, int]) -> bool:
+    """Whether a column of unknown meaning is left, which could be y under another name."""
+    known = {*roles.values(), *columns_called(header)}
+    ids = " ".join(_NAMES["id"]).split()
+    return any(plain(name) not in ids for i, name in enumerate(header) if i not in known)
 
 
 def _guess(path: Path, header: Sequence[str], role: str, taken: set[int]) -> dict[str, int]:
@@ -237,4 +247,7 @@ def _not_found(path: Path, header: Sequence[str], role: str, wanted: str | None)
 
     likely = [name for name in header if role in words(name)] or [name for name in header if name]
     lack = f"no column {quoted(wanted)}" if wanted else f"no column that is clearly the {role}"
-    return InputError(f"{path} has {lack}: choose one of {listed(likely)} with {how_to_name(role)}")
+    fix = f"choose one of {listed(likely)} with {how_to_name(role)}"
+    if role == "y" and not wanted:
+        fix += f", or {NO_COLUMN} if the motion is along x alone"
+    return InputError(f"{path} has {lack}: {fix}")

@@ -41,6 +41,10 @@ def read_delimited(path: Path, columns: Columns, *, need_ids: bool, extras: bool
     )
 
 
+def _is_total(label: str) -> bool:
+    return label.strip(" :").casefold() in _TOTALS
+
+
 class _RowFilter:
     """Lets rows of data through, and drops headings, comments and empty rows."""
 
@@ -63,7 +67,7 @@ class _RowFilter:
             previous = line
             usual = len(cells) == width and cells[probe][:1].isdigit()
             usual = usual and not cells[0].startswith(_COMMENT_MARKS)
-            if 0 not in self.numeric and cells and cells[0].strip(" :").casefold() in _TOTALS:
+            if cells and _is_total(cells[0] if usual else next(filter(None, cells), "")):
                 self.notes.append((line, cells))
             elif usual or self._is_data(line, cells, started):
                 started = True

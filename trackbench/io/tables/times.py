@@ -8,13 +8,14 @@ import numpy as np
 
 from trackbench.io.tables.cells import Cells, is_blank, possible_marks
 from trackbench.io.tables.columns import columns_called
+from trackbench.io.tables.summer_time import on_steady_clock
 from trackbench.support.arrays import Array
 
 _DAY_S = 86_400
 _STAMP = re.compile(
     r"(?P<date>.{0,30}?)[T ,_]*"
     r"(?:(?P<clock>\d+(?::\d\d?){1,2}(?:[.,]\d+)?) ?(?P<half>[AP]M)? ?"
-    r"(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
+    r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.IGNORECASE,
 )
 _DURATION_DAYS = re.compile(r"(\d+) days?")
@@ -43,8 +44,11 @@ def read_times(cells: Cells, column: int, rows: Array) -> tuple[Array, Array]:
         if (stamp := _STAMP.fullmatch(first)) and not stamp["date"]:
             text = np.strings.strip(cells.text[dates][rows]) + " " + text
     distinct, seen_at, inverse = np.unique(text, return_index=True, return_inverse=True)
-    seconds = _seconds(cells, column, distinct.tolist(), rows[seen_at])
-    return seconds[inverse], text.astype(object)
+    seconds = _seconds(cells, column, distinct.tolist(), rows[seen_at])[inverse]
+    stamp = _STAMP.fullmatch(" ".join(distinct[0].split()))
+    if stamp and stamp["date"] and stamp["clock"] and not (stamp["utc"] or stamp["sign"]):
+        seconds = on_steady_clock(cells.path, seconds)
+    return seconds, text.astype(object)
 
 
 def _seconds(cells: Cells, column: int, texts: list[str], rows: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from trackbench.data import Detections, Movie, Scene, Tracks
 from trackbench.errors import InputError, warn
 from trackbench.io.tables.frames import SAME_FRAME, Times
-from trackbench.io.tables.mot import is_mot
+from trackbench.io.tables.mot import is_mot, scored_boxes
 from trackbench.io.tables.projections import LocalMetres
 from trackbench.io.tables.reader import PointTable
 from trackbench.io.tables.writers import with_z
@@ -25,12 +25,15 @@ _FRAMES_SAMPLED = 20
 
 
 def without_ignored(truth: PointTable) -> PointTable:
-    """MOTChallenge's truth marks with a confidence of 0 the boxes that are not to be scored."""
-    if not is_mot(truth.header) or truth.tracks.columns["confidence"].all():
+    """The truth without the boxes that MOTChallenge does not score, with a warning if any."""
+    if not is_mot(truth.header):
         return truth
-    tracks = truth.tracks.take(truth.tracks.columns["confidence"] != 0)
+    tracks = scored_boxes(truth.tracks)
+    if not (n_left_out := len(truth.tracks) - len(tracks)):
+        return truth
     warn(
-        f"{truth.path}: left out {len(truth.tracks) - len(tracks):,} boxes that it marks to ignore"
+        f"{truth.path}: left out {n_left_out:,} boxes that it marks to ignore, "
+        "or as another class than pedestrians"
     )
     return replace(truth, tracks=tracks, n_tracks=tracks.n_tracks)
 
@@ -160,6 +163,8 @@ def _on_shared_times(table: PointTable, reference: PointTable) -> tuple[PointTab
     own, other = table.times, reference.times
     if not own or not other or (own.numbered and other.numbered) or len(other.value) < 2:
         return table, reference
+    if _counts_frames(table, other) or _counts_frames(reference, own):
+        return table, reference
     intervals = np.diff(other.value)
     after = np.searchsorted(other.value, own.value).clip(1, len(intervals))
     nearest = after - (own.value < other.value[after] - intervals[after - 1] / 2)
@@ -183,6 +188,20 @@ def _on_shared_times(table: PointTable, reference: PointTable) -> tuple[PointTab
         _with_frames(table, own, np.searchsorted(every, values)),
         _with_frames(reference, other, np.searchsorted(every, other.value)),
     )
+
+
+def _counts_frames(table: PointTable, other: Times) -> bool:
+    """Whether the table's column of "times" holds frame numbers, as Imaris's does from 1.
+
+    Of an unknown program it does, if it fits the `other` table's frames better than its times.
+    """
+    own = table.times
+    if not own or own.numbered or not np.array_equal(own.value, own.frame):
+        return False
+    if table.first_frame:
+        return True
+    as_frames = np.isin(own.value, other.frame).sum()
+    return bool(other.numbered and as_frames > np.isin(own.value, other.value.round(3)).sum())
 
 
 def _with_frames(table: PointTable, times: Times, frames: Array) -> PointTable:

@@ -37,6 +37,8 @@ def geometry(cells: Cells) -> tuple[Array, dict[str, Array]]:
         ):
             value[size] = value[size] if size in value else value[high] - value[low]
             value[axis] = value[low] + value[size] / 2
+    # Motion along one axis lies on the line y = 0.
+    value.setdefault("y", np.zeros_like(value["x"]))
     if "z" in value and np.isnan(value["z"]).all():
         del value["z"]
     if "z" in value:
