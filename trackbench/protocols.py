@@ -67,6 +67,9 @@ class Tracker(Protocol):
     Some class attributes are optional: `accepts`, the contents it can track where that is not
     all of them; `dimensions`, the numbers of axes it can use where that is not just 2; and
     `motions`, the values of `Motion.kind` that it uses exactly, so that a run says when it did not.
+    An optional method `check_observations(observations)` raises `InputError` for input that it
+    cannot take, such as frames too large for memory. It is called before any calibration, so it
+    must not use the model.
     """
 
     reads: ClassVar[Reads]

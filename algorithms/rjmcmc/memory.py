@@ -36,12 +36,24 @@ def frame_bytes(
     return pixels * SHARED_PIXEL_BYTES + n_chains * per_chain
 
 
+def check_pixels(movie: Movie, n_chains: int) -> None:
+    """Refuse frames whose pixels alone do not fit in memory, which needs no model to tell."""
+    pixel_bytes = SHARED_PIXEL_BYTES + n_chains * (CHAIN_PIXEL_BYTES + SEARCH_PIXEL_BYTES)
+    _least_bytes(len(movie), pixel_bytes * math.prod(movie.shape))
+
+
+def _least_bytes(n_frames: int, bytes_a_frame: float) -> tuple[float, str]:
+    """What the shortest window takes, and its description. It must fit the machine."""
+    fewest = min(SHORTEST_WINDOW, n_frames)
+    work = f"rjmcmc on {fewest} frames at once"
+    fix = "crop the movie, or choose algo=mcmcda, which holds one frame at a time"
+    refuse_beyond_memory(fewest * bytes_a_frame, work, fix)
+    return fewest * bytes_a_frame, work
+
+
 def frames_within(budget_mb: float, n_frames: int, bytes_a_frame: float) -> int:
     """The frames to track at once. The shortest window may pass the budget, but not the machine."""
-    fewest = min(SHORTEST_WINDOW, n_frames)
-    least, work = fewest * bytes_a_frame, f"rjmcmc on {fewest} frames at once"
-    fix = "crop the movie, or choose algo=mcmcda, which holds one frame at a time"
-    refuse_beyond_memory(least, work, fix)
+    least, work = _least_bytes(n_frames, bytes_a_frame)
     if least > budget_mb * MB:
         notice(f"{work} takes {least / MB:,.0f} MB, more than algo.memory_mb={budget_mb:g}.")
     return int(min(budget_mb * MB / bytes_a_frame, n_frames))

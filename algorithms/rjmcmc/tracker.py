@@ -44,6 +44,12 @@ class Rjmcmc(_ImageSampler):
         900.0, "Memory for frames and samples; a longer movie is tracked in windows", above=0
     )
 
+    def check_observations(self, observations: Observations) -> None:
+        from .memory import check_pixels
+
+        if observations.movie is not None:
+            check_pixels(observations.movie, self.chains)
+
     def track(self, observations: Observations, seed: int) -> Estimate:
         from trackbench.inference.windows.run import track_in_windows
 

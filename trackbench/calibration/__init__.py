@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from trackbench.data import Movie
     from trackbench.models.model import Model
 
-__all__ = ["Calibration", "calibrate_movie", "read_calibration"]
+__all__ = ["Calibration", "calibrate_movie", "check_movie", "read_calibration"]
 
 
 def calibrate_movie(movie: Movie, fixed: Mapping[str, Any] | None = None) -> Model:
@@ -20,3 +20,10 @@ def calibrate_movie(movie: Movie, fixed: Mapping[str, Any] | None = None) -> Mod
     from trackbench.calibration.movies.calibrate import calibrate
 
     return calibrate(movie, given)
+
+
+def check_movie(movie: Movie) -> None:
+    """Refuse a movie that is too small or too large to calibrate, without reading its frames."""
+    from trackbench.calibration.movies.calibrate import check_memory
+
+    check_memory(movie)

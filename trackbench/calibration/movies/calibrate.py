@@ -60,7 +60,7 @@ PIXEL_BYTES = 24
 def calibrate(movie: Movie, given: Calibration) -> Model:
     """The model of spots or of bodies that explains `movie` best, with the values `given`."""
     _check_axes(movie, given)
-    _check_memory(movie)
+    check_memory(movie)
     blind = find_blind_frames(movie)
     frames, images = sample.sample_movie(movie, blind)
     outside, blank = find_blank(images)
@@ -100,7 +100,7 @@ def _check_axes(movie: Movie, given: Calibration) -> None:
         raise InputError(f"calibration.{names[0]} describes volumes: set it to null for this movie")
 
 
-def _check_memory(movie: Movie) -> None:
+def check_memory(movie: Movie) -> None:
     n_bytes = PIXEL_BYTES * len(sample.frames_to_read(movie)) * math.prod(movie.shape)
     work = f"calibrating frames of {' x '.join(map(str, movie.shape))}"
     refuse_beyond_memory(

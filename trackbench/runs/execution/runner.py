@@ -90,6 +90,8 @@ def check_observations(job: Job, seen: Observations) -> None:
     if job.detector and _needs_detector(tracker, seen):
         detector = job.detector.build()
         refuse_if_impossible(detector, job.detector.name, job.scene_name, content, seen.n_axes)
+    if hasattr(tracker, "check_observations"):
+        tracker.check_observations(seen)
 
 
 def prepare_scene(
