@@ -18,10 +18,13 @@ from trackbench.report.formats import as_text_table, write_csv
 from trackbench.report.labels import mean_text, metric_label, number
 from trackbench.report.microscopy_figures import recommendation_figure
 from trackbench.report.statistics import rank
-from trackbench.runs.storage.atomic import make_folder, move_files, staging
+from trackbench.runs.storage.atomic import make_folder, staging, write_json
+from trackbench.runs.storage.ownership import OwnFiles
+from trackbench.runs.storage.store import REPORT_INDEX, Store
 
 # Generous, since a tracker's first run includes compiling it.
 TIMEOUT_S = 600.0
+FILES = ("calibration.yaml", "ranking.csv", "recommendation.png", "recommendation.txt")
 CAVEAT = (
     "The ranking holds for the fitted model: the simulated movies follow it exactly, and your "
     "movie may not. Compare their frames in recommendation.png, and read the winner's fit check."
@@ -42,6 +45,21 @@ def _not_of_spots(held: str, nearest: str) -> InputError:
         f"recommend simulates movies of spots, and this is {held}: compare trackers on a "
         f"scene like yours, as in -m scenario={nearest} algo=A,B"
     )
+
+
+def _own_files(out: Path) -> OwnFiles:
+    # A folder without the index is known by the comparison beside its files.
+    earlier = (out / "comparison" / REPORT_INDEX).exists() and (out / "recommendation.txt").exists()
+    index = ".recommendation.json"
+    if earlier and not (out / index).exists():
+        write_json(out / index, FILES)
+    return OwnFiles(out, index, "recommend")
+
+
+def refuse_foreign_files(out: Path) -> None:
+    """Raise if a recommendation in `out` would replace files that the user made."""
+    _own_files(out).refuse_foreign(FILES)
+    Store(out / "comparison").refuse_if_foreign()
 
 
 def refuse_tables(observations: Observations) -> None:
@@ -94,7 +112,7 @@ def recommend(
         figure.savefig(staged / "recommendation.png")
         flat = ranking.assign(tied_with=ranking["tied_with"].map("; ".join))
         write_csv(flat, staged / "ranking.csv")
-        move_files(staged, out, last="recommendation.txt")
+        _own_files(out).replace_with(staged, last="recommendation.txt")
     return Recommendation(ranking, unranked, text)
 
 

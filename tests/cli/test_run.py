@@ -112,8 +112,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(command, line, words):
     assert not Path("results").exists() or not any(Path("results").rglob("*.*"))
 
 
-def test_a_failed_run_exits_1_and_leaves_nothing_of_an_earlier_one(command):
-    command(f"{TOY} out=r")
+def test_a_failed_run_exits_1_and_leaves_its_record(command):
     result = command(f"{TOY} algo.trouble=raise seed=1 out=r")
     assert result.status == 1
     assert "Traceback" not in result.err

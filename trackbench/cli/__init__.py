@@ -1,5 +1,6 @@
 """The command line. Each command is a module with `main(argv) -> int`, imported when it is used."""
 
+import errno
 import gc
 import importlib
 import os
@@ -12,6 +13,7 @@ from trackbench.support.interrupts import repeating_dropped_interrupts
 
 COMMANDS = ("track", "score", "recommend", "tune", "report", "export", "enter", "list")
 BAD_INPUT, INTERRUPTED = 2, 130
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # New objects between two searches for garbage. At Python's 700, the searches among the libraries'
 # million lasting objects take a twentieth of a short run.
 COLLECT_EVERY = 50_000
@@ -47,7 +49,9 @@ def main(argv: list[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except (InputError, OSError) as error:
-            say(f"error: {' '.join(str(error).splitlines())}")
+            is_full = getattr(error, "errno", None) in NO_ROOM
+            fix = ": make room, or choose another out=. Earlier results are kept" if is_full else ""
+            say(f"error: {' '.join(str(error).splitlines())}{fix}")
             return BAD_INPUT
         except KeyboardInterrupt:
             say("Interrupted. Finished runs are kept, and the same command goes on from there.")

@@ -67,7 +67,7 @@ def main(argv: list[str]) -> int:
         print(f"{arguments.movies} simulated movies, each tracked by {', '.join(names)}")
         return 0
 
-    from trackbench.recommend import recommend, refuse_tables
+    from trackbench.recommend import recommend, refuse_foreign_files, refuse_tables
     from trackbench.runs.execution.calibrating import calibrated
 
     kept = [text for text in arguments.overrides if text.lstrip("+").startswith("scenario.")]
@@ -76,6 +76,7 @@ def main(argv: list[str]) -> int:
     def command(tracker: str) -> str:
         return command_line(["track", arguments.file, f"algo={tracker}", *kept])
 
+    refuse_foreign_files(out)
     with showing_progress():
         scene = scenario.build(0)
         refuse_tables(scene.observations)

@@ -3,10 +3,9 @@
 import argparse
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from trackbench.cli import say
 from trackbench.cli.arguments import DEFAULT_OUT, Parser, command_line, composer_for
@@ -20,6 +19,7 @@ from trackbench.report.assessment import (
 )
 from trackbench.runs.config.components import Component
 from trackbench.runs.config.composer import Composer, split_options
+from trackbench.runs.config.escaping import as_yaml
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.config.overrides import (
     MORE_TRACKERS,
@@ -28,11 +28,11 @@ from trackbench.runs.config.overrides import (
     is_for_hydra,
     parse_overrides,
 )
-from trackbench.runs.execution.execute import Task
+from trackbench.runs.execution.execute import ERROR, Task
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.own_metrics import own_metrics, with_own_metrics
 from trackbench.runs.execution.runner import Outcome
-from trackbench.runs.execution.single import run_single
+from trackbench.runs.execution.single import refuse_at_once, run_single
 from trackbench.runs.storage.record import OK, StoredRun
 from trackbench.runs.storage.store import file_stem
 from trackbench.support.progress import showing_progress
@@ -83,16 +83,17 @@ def _print_scores(job: Job, run: StoredRun, elapsed_s: float) -> None:
         print(f"  {label:<14} {text}")
 
 
-def _review(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
+def _review(outcome: Outcome, folder: Path, pictures: bool) -> tuple[dict[str, Any], str]:
     """Further metrics and a text, for a run whose model was learned from the user's file."""
-    metrics, text = _review_data(outcome, folder)
+    metrics, text = _review_data(outcome, folder, pictures)
     if text and outcome.assessment and (check := outcome.assessment.motion):
-        motion_check_figure(check).savefig(folder / "motion_check.png")
+        if pictures:
+            motion_check_figure(check).savefig(folder / "motion_check.png")
         text += f"\n\n{describe_motion_check(check)}"
     return metrics, text
 
 
-def _review_data(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
+def _review_data(outcome: Outcome, folder: Path, pictures: bool) -> tuple[dict[str, Any], str]:
     """What was learned from the user's file; for a movie also a fit check and diffusion."""
     observations, tracks = outcome.scene.observations, outcome.estimate.tracks
     if not observations.model.learned:
@@ -108,7 +109,7 @@ def _review_data(outcome: Outcome, folder: Path) -> tuple[dict[str, Any], str]:
 
     from_zero = replace(tracks, frame=outcome.frames.searchsorted(tracks.frame))
     fit = outcome.assessment.fit if outcome.assessment else None
-    review = review_movie(observations, from_zero, folder, outcome.estimate.summary, fit)
+    review = review_movie(observations, from_zero, folder, outcome.estimate.summary, fit, pictures)
     lines = [review.text, *(f"warning: {warning}" for warning in review.warnings)]
     return dict(review.metrics), "\n".join(lines)
 
@@ -117,13 +118,16 @@ def _run_one(job: Job, options: Options, metrics: list[Component], command: str)
     from trackbench.report.modes import describe_modes
 
     started = time.monotonic()
-    task = Task.of(job, options, command, review=_review if options.pictures else None)
     scene = file_stem(job.sequence) if job.sequence else Path(job.scene_name).stem
     out = options.folder(DEFAULT_OUT / f"{scene}-{job.algo.name}-seed{job.seed}")
     with showing_progress():
+        refuse_at_once(job, options, out)
+        task = Task.of(job, options, command, review=partial(_review, pictures=options.pictures))
         (run,) = with_own_metrics([run_single(task, out, _Notice())], metrics)
     if run.status != OK:
-        say(f"{job.title} failed: {run.reason} (details in {out / 'error.txt'})")
+        say(f"{job.title} failed: {run.reason} (details in {run.folder / ERROR})")
+        if run.folder != out:
+            say(f"What {out} held before is kept.")
         return 1
     # A run with a time limit was made in a worker, which has no terminal.
     for warning in run.about["warnings"] if options.timeout else ():
@@ -176,7 +180,7 @@ def start(arguments: argparse.Namespace, overrides: Overrides, command: str) -> 
             say(f"warning: {key} is not used by {job.algo.name} on {job.scene_name}")
     metrics = own_metrics(composer, options.metric)
     if arguments.dry_run:
-        print(yaml.safe_dump(job.config(), sort_keys=False, allow_unicode=True), end="")
+        print(as_yaml(job.config()), end="")
         return 0
     return _run_one(job, options, metrics, command)
 

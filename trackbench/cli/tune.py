@@ -12,6 +12,7 @@ from trackbench.errors import InputError
 from trackbench.report.labels import metric_label
 from trackbench.runs.config.catalog import Catalog
 from trackbench.runs.config.composer import Composer, split_options
+from trackbench.runs.config.escaping import as_yaml
 from trackbench.runs.config.jobs import Job
 from trackbench.runs.config.overrides import MORE_TRACKERS, Overrides, is_for_hydra, parse_overrides
 from trackbench.runs.config.plan import make_plan
@@ -49,10 +50,8 @@ def _write(tuning: Tuning, file: Path) -> None:
         chosen = [{"override /detector": job.detector.name}]
         config = {"defaults": chosen, **config, "detector": job.detector.node()}
     config |= {"smooth": job.smooth, "tuning": job.tuning}
-    # A file's name is text, and no interpolation.
-    text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True).replace("${", r"\${")
     with staging(file.parent) as staged:
-        (staged / file.name).write_text(HEADER + text, encoding="utf-8")
+        (staged / file.name).write_text(HEADER + as_yaml(config), encoding="utf-8")
         (staged / file.name).replace(file)
 
 

@@ -1,11 +1,9 @@
 """Writing a report: report.html, results.csv, figures/ and tables/."""
 
 import base64
-import json
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +25,9 @@ from trackbench.report.standings import runtime_pictures, winner_pictures
 from trackbench.report.style import Look, Picture, assign_looks, theme
 from trackbench.report.tables import section_tables
 from trackbench.report.trust import assessed_runs, trust_picture, trust_table
-from trackbench.runs.storage.atomic import move_files, staging, write_json
+from trackbench.runs.storage.atomic import staging
 from trackbench.runs.storage.files import optional_output
-from trackbench.runs.storage.store import REPORT_INDEX, Store, file_stem
+from trackbench.runs.storage.store import Store, file_stem
 from trackbench.support.progress import progress
 
 PAGE = "report.html"
@@ -77,7 +75,7 @@ def _figures(
 
 
 def _viewer(section: Section, showcase: Showcase, path: Path) -> dict[str, str] | None:
-    with optional_output(path.name):
+    with optional_output(path.name, path.parent):
         write_side_by_side(section, showcase, path)
         return {"file": path.name, "scene": showcase.description}
     return None
@@ -140,14 +138,6 @@ def _page(report: Report, **parts: Any) -> str:
     )
 
 
-def _remove_stale(out: Path, current: list[str]) -> None:
-    with suppress(OSError, ValueError):
-        earlier = set(json.loads((out / REPORT_INDEX).read_bytes())) - set(current)
-        for path in [*out.glob("figures/*"), *out.glob("tables/*")]:
-            if path.relative_to(out).as_posix() in earlier:
-                path.unlink(missing_ok=True)
-
-
 def write_report(report: Report, out: Path) -> Path:
     """Returns the page. With several sections, each one's files start with its number."""
     trackers = {
@@ -171,9 +161,6 @@ def write_report(report: Report, out: Path) -> Path:
             report, sections=sections, overview=overview, scoreboard=scoreboard, trust=trust
         )
         (staged / PAGE).write_text(page, "utf-8", "backslashreplace")
-        files = sorted(path.relative_to(staged).as_posix() for path in staged.glob("*/*"))
-        write_json(staged / REPORT_INDEX, files)
-        _remove_stale(out, files)
+        Store(out).report_files.replace_with(staged, last=PAGE)
         (out / "figures").mkdir(exist_ok=True)
-        move_files(staged, out, last=PAGE)
     return out / PAGE

@@ -47,11 +47,13 @@ def review_movie(
     folder: Path,
     summary: Mapping[str, float] | None = None,
     fit: "FitCheck | None" = None,
+    pictures: bool = True,
 ) -> Review:
     """Write calibration.yaml, fit_check.png, overlay.gif, msd.png and msd.csv, as they apply.
 
     `summary` is the run's, which may describe modes of motion. `fit` is that of a run that has been
-    assessed, which has been warned if the misfit costs it links.
+    assessed, which has been warned if the misfit costs it links. Without `pictures`, only the
+    PNG and GIF files are left out.
     """
     movie, model, review = observations.movie, observations.model, Review()
     if movie is None:
@@ -65,24 +67,29 @@ def review_movie(
         from trackbench.analysis.fit_check import check_fit
 
         check = fit or check_fit(movie, model.imaging, tracks, inflation)
-        _review_fit(review, check, movie, model.imaging, folder)
+        _review_fit(review, check)
+        if pictures:
+            figure = fit_check_figure(check, Projections.of_movie(movie), model.imaging.dark)
+            figure.savefig(folder / "fit_check.png")
+        pointer = "; see fit_check.png" if pictures else ""
         for complaint in check.complaints():
             if fit:
-                review.paragraphs[-1] += f"\n  Note: {complaint}; see fit_check.png."
+                review.paragraphs[-1] += f"\n  Note: {complaint}{pointer}."
             else:
-                review.warnings.append(f"the residual is not noise: {complaint}; see fit_check.png")
+                review.warnings.append(f"the residual is not noise: {complaint}{pointer}")
         radius = 2.5 * model.imaging.psf.sigma
     even, shared = in_pixel_widths(tracks, model.shared, movie)
     if estimate := estimate_diffusion(even, movie.frame_times, shared):
-        _review_diffusion(review, estimate, Units.of(movie), folder)
+        _review_diffusion(review, estimate, Units.of(movie), folder, pictures)
     elif len(tracks) and tracks.labelled:
         review.paragraphs.append("Diffusion: the tracks are too few or too short to measure it.")
     if modes := describe_modes(summary or {}):
         review.paragraphs.append(modes)
     if len(movie.shape) > Z_AXIS and movie.spacing_um is None and (estimate or modes):
         review.paragraphs.append("D and speeds are of x and y alone, until the spacing is known.")
-    dark = getattr(model.imaging, "dark", False)
-    save_gif(overlay_frames(movie, tracks, radius, dark), folder / "overlay.gif")
+    if pictures:
+        dark = getattr(model.imaging, "dark", False)
+        save_gif(overlay_frames(movie, tracks, radius, dark), folder / "overlay.gif")
     return review
 
 
@@ -112,11 +119,7 @@ def describe_scale(movie: Movie) -> str:
     )
 
 
-def _review_fit(
-    review: Review, check: "FitCheck", movie: Movie, imaging: SpotImaging, folder: Path
-) -> None:
-    figure = fit_check_figure(check, Projections.of_movie(movie), imaging.dark)
-    figure.savefig(folder / "fit_check.png")
+def _review_fit(review: Review, check: "FitCheck") -> None:
     review.paragraphs.append(
         f"Fit check: the residual is {check.residual_sd:.2f} times the camera's noise, and "
         f"{check.structure:.2f} times at a spot's size.\n  {check.missed:.0%} of the clear spots "
@@ -131,9 +134,10 @@ def _review_fit(
 
 
 def _review_diffusion(
-    review: Review, estimate: DiffusionEstimate, units: Units, folder: Path
+    review: Review, estimate: DiffusionEstimate, units: Units, folder: Path, pictures: bool
 ) -> None:
-    msd_figure(estimate, units).savefig(folder / "msd.png")
+    if pictures:
+        msd_figure(estimate, units).savefig(folder / "msd.png")
     table = {"lag": estimate.lags, "pairs": estimate.pairs, "msd_px2": estimate.msd}
     if units.time == "s":
         table["lag_s"] = estimate.elapsed * units.frame

@@ -63,7 +63,8 @@ def _resolve(config: dict[str, Any]) -> dict[str, Any]:
     return dict(resolved)
 
 
-def _holds_points(scenario: Component) -> bool:
+def holds_points(scenario: Component) -> bool:
+    """Whether the scene gives points and no frames, as far as is known without building it."""
     from trackbench.io import is_movie
 
     built, path = scenario.build(), scenario.settings.get("path")
@@ -132,7 +133,7 @@ class Composer:
         """The usual tracker reads frames, so scenes of points and tables get another."""
         first = {key: values[0] for key, values in overrides.items() if key.startswith("scenario")}
         if on_points is None:
-            on_points = _holds_points(self.first_scenario(overrides))
+            on_points = holds_points(self.first_scenario(overrides))
         base = self._base(first)
         replaced = on_points and "algo" not in self._stored
         return str(base["algo_for_points"] if replaced else base["names"]["algo"])
@@ -165,7 +166,7 @@ class Composer:
         scenario, algo, detector = (
             ready.get(g) or Component.from_node(g, config["names"][g], config[g]) for g in PARTS
         )
-        reads, on_points = algo.build().reads, _holds_points(scenario)
+        reads, on_points = algo.build().reads, holds_points(scenario)
         links = on_points or reads in ("points", "both")
         run = {key: as_plain(config[key]) for key in RUN_KEYS}
         run["smooth"] = run["smooth"] if links else False

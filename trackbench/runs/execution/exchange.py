@@ -11,6 +11,7 @@ from trackbench.io import read_table, write_movie
 from trackbench.io.tables.truth import on_scene
 from trackbench.runs.config.catalog import read_yaml
 from trackbench.runs.config.components import Component
+from trackbench.runs.config.escaping import unescaped
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.config.overrides import flatten
 from trackbench.runs.execution.calibrating import calibrated
@@ -60,7 +61,7 @@ def _exported(folder: Path) -> tuple[Component, int]:
             "or name that folder with --scene"
         )
     name = config["names"]["scenario"]
-    return Component.from_node("scenario", name, config["scenario"]), config["seed"]
+    return Component.from_node("scenario", name, unescaped(config["scenario"])), config["seed"]
 
 
 def _in_scene(tracks: Tracks, scene: Scene, path: Path) -> Tracks:

@@ -19,6 +19,8 @@ from trackbench.runs.storage.record import FAILED, OK, SKIPPED, finite_numbers, 
 
 # What a tracker printed in a worker.
 LOG = "log.txt"
+# The traceback of a failure.
+ERROR = "error.txt"
 # Characters that a table's cell gets; error.txt has the rest.
 LONGEST_REASON = 500
 
@@ -62,14 +64,14 @@ def store_outcome(folder: Path, task: Task, outcome: Outcome, **about: object) -
 
     write_outcome(folder, task.job, outcome, task.options)
     if task.options.pictures:
-        with optional_output("viewer.html"):
+        with optional_output("viewer.html", folder):
             write_run_viewer(folder, task.job, outcome, task.small_viewer)
     if task.preview:
         Preview.of(outcome).save(folder / "preview.npz")
     checks: dict[str, Any] = {}
     review = ""
     if task.review:
-        with optional_output("the review of the tracks"):
+        with optional_output("the review of the tracks", folder):
             checks, review = task.review(outcome, folder)
     tracks = outcome.estimate.tracks
     task.record(
@@ -98,7 +100,7 @@ def store_failure(
         if path.name != LOG:
             path.unlink()
     if status == FAILED:
-        (folder / "error.txt").write_text(details, encoding="utf-8", errors="backslashreplace")
+        (folder / ERROR).write_text(details, encoding="utf-8", errors="backslashreplace")
     task.record(folder, status, {}, reason=reason[:LONGEST_REASON])
 
 

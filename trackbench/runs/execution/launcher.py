@@ -23,6 +23,7 @@ import psutil
 
 from trackbench.errors import InputError
 from trackbench.runs.config.catalog import Catalog
+from trackbench.runs.config.escaping import escaped
 from trackbench.runs.execution.execute import Task
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.supervisor import Supervisor
@@ -37,6 +38,8 @@ SMALLEST_BATCH, USUAL_BATCH = 4, 20
 # Slurm's default limit on an array is 1,001 jobs.
 MOST_BATCHES = 900
 OWNER_POLL_S = 0.3
+# Hydra takes a key for a config group if the working folder has a subfolder of that name.
+BATCH_KEY = "trackbench_launcher.batch"
 
 Batch = list[tuple[str, Task]]
 
@@ -71,11 +74,13 @@ class _BatchRunner:
     import_path: Sequence[str]
 
     def __call__(self, config: Any) -> None:
+        from omegaconf import OmegaConf
+
         if self.owner not in (None, os.getpid()):
             threading.Thread(target=_exit_with, args=(self.owner,), daemon=True).start()
         os.chdir(self.working_folder)
         sys.path[:] = self.import_path
-        batch: Batch = pickle.loads(self.batches[config.batch])
+        batch: Batch = pickle.loads(self.batches[OmegaConf.select(config, BATCH_KEY)])
         for _, tasks in itertools.groupby(batch, key=lambda item: item[1].job.algo.name):
             with Supervisor(self.threads) as supervisor:
                 for name, task in tasks:
@@ -120,7 +125,7 @@ class Launcher:
         if any("submitit" in override for override in overrides) and not find_spec("submitit"):
             raise InputError("submitit is not installed: run `pip install '.[slurm]'` in a clone")
         self._store = Store(store.folder.resolve())
-        logs = str(self._store.folder / ".launcher").replace("${", r"\${")
+        logs = escaped(str(self._store.folder / ".launcher"))
         own = f"hydra.sweep.dir={QuotedString(logs, Quote.single).with_quotes()}"
         self._hydra = catalog.hydra
         self._config = self._hydra.compose([own, *overrides])
@@ -154,6 +159,6 @@ class Launcher:
             working_folder=Path.cwd(),
             import_path=list(sys.path),
         )
-        jobs = [[f"+batch={index}"] for index in range(len(batches))]
+        jobs = [[f"+{BATCH_KEY}={index}"] for index in range(len(batches))]
         for result in self._hydra.launcher(self._config, runner).launch(jobs, initial_job_idx=0):
             _ = result.return_value  # Raises what the job raised.

@@ -68,11 +68,18 @@ def _by_frame(outcome: Outcome) -> pd.DataFrame:
 
 
 @contextmanager
-def optional_output(what: str) -> Iterator[None]:
-    """A picture that cannot be made must not cost the tracks of a long run."""
+def optional_output(what: str, folder: Path | None = None) -> Iterator[None]:
+    """A picture that cannot be made must not cost the tracks of a long run.
+
+    If writing fails, as on a full disk, the files that were begun in `folder` are removed.
+    """
+    earlier = set(folder.iterdir()) if folder else set()
     try:
         yield
     except Exception as error:
+        if folder and isinstance(error, OSError):
+            for path in set(folder.iterdir()) - earlier:
+                path.unlink()
         warn(f"{what} was left out ({cause_of(error)})")
 
 
@@ -82,11 +89,11 @@ def _write_pictures(folder: Path, job: Job, outcome: Outcome, by_frame: pd.DataF
     scene = outcome.scene
     tracks = scene.as_given(outcome.estimate.tracks)
     truth = None if scene.truth is None else scene.as_given(scene.truth)
-    with optional_output("tracks.png"):
+    with optional_output("tracks.png", folder):
         figure = tracks_figure(job.title, tracks, truth, Preview.of(outcome), by_frame)
         figure.savefig(folder / "tracks.png")
     for stem, draw in outcome.estimate.figures.items():
-        with optional_output(f"{stem}.png"):
+        with optional_output(f"{stem}.png", folder):
             draw().savefig(folder / f"{file_stem(stem)}.png")
 
 

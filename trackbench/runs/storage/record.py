@@ -9,9 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-import yaml
-
 from trackbench.errors import InputError
+from trackbench.runs.config.escaping import as_yaml
 from trackbench.runs.config.jobs import Job
 from trackbench.runs.storage.atomic import write_json
 from trackbench.runs.storage.provenance import hardware, versions
@@ -44,8 +43,7 @@ def metrics_record(status: str, metrics: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def write_config(path: Path, config: Mapping[str, Any]) -> None:
-    text = yaml.safe_dump({**config, "versions": versions()}, sort_keys=False, allow_unicode=True)
-    path.write_text(text, encoding="utf-8")
+    path.write_text(as_yaml({**config, "versions": versions()}), encoding="utf-8")
 
 
 def write_record(

@@ -13,13 +13,24 @@ from pathlib import Path
 from typing import Any
 
 from trackbench.errors import InputError
+from trackbench.metrics.names import METRICS
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.storage.atomic import flush, staging, write_json
 from trackbench.runs.storage.keys import digest, run_key
+from trackbench.runs.storage.ownership import OwnFiles
 from trackbench.runs.storage.record import FORMAT_VERSION, OK, StoredRun
 
 # Lists a report's files, so that the next one can take away those that it does not replace.
 REPORT_INDEX = ".report.json"
+_REPORT_PAGES = ("results.csv", "report.html")
+# The names that a report's figures and tables can have, by which a clash is found before any run.
+# The names that it does use are checked again as it is written.
+_REPORT_PARTS = re.compile(
+    rf"figures/(\d+_)?(scores|overview|over_time|side_by_side|who_wins|trust|winners_.+|"
+    rf"(all|{'|'.join(METRICS)})_vs_.+)\.(png|pdf|gif|html)|"
+    r"tables/(\d+_)?(means|paper|sequences|trackers|who_wins|trust|(ranking|differences)_.+)"
+    r"\.(csv|md|tex)"
+)
 
 
 def file_stem(name: str) -> str:
@@ -40,12 +51,15 @@ class Store:
     def runs(self) -> Path:
         return self.folder / "runs"
 
+    @property
+    def report_files(self) -> OwnFiles:
+        return OwnFiles(self.folder, REPORT_INDEX, "a report", implied=_REPORT_PAGES)
+
     def refuse_if_foreign(self) -> None:
         """A report must not replace files of the same names that the user made."""
-        is_ours = (self.folder / REPORT_INDEX).exists() or (self.folder / "sweeps").is_dir()
-        for name in () if is_ours else ("results.csv", "report.html"):
-            if (path := self.folder / name).exists():
-                raise InputError(f"{path} exists and is not from a report: choose another out=")
+        paths = [*self.folder.glob("figures/*"), *self.folder.glob("tables/*")]
+        names = (path.relative_to(self.folder).as_posix() for path in paths)
+        self.report_files.refuse_foreign([*_REPORT_PAGES, *filter(_REPORT_PARTS.fullmatch, names)])
 
     def has(self, name: str, options: Options) -> bool:
         """Whether the run succeeded, and left the files that `options` ask for."""
