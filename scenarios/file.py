@@ -7,12 +7,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from trackbench.data import Movie, Observations, Scene, Scoring
-from trackbench.errors import InputError
+from trackbench.data import Conventions, Movie, Observations, Scene, Scoring, Tracks
+from trackbench.errors import InputError, warn
 from trackbench.io import Columns, is_movie, read_movie
 from trackbench.io.files import PathLike
+from trackbench.io.movies.lines import is_line
 from trackbench.io.movies.mask import masked
 from trackbench.io.tables.reader import Source
+from trackbench.io.units import PIXELS
 from trackbench.protocols import Content
 from trackbench.scenarios.file_tables import TableFiles
 from trackbench.settings import Settings, setting
@@ -35,9 +37,9 @@ class File(Settings):
     )
     series: int | None = setting(None, "Series or position, counted from 0", at_least=0)
     mask: str | None = setting(None, "Track only inside this mask image or ImageJ ROI")
-    pixel_size_um: float | None = setting(None, "Replaces the movie's pixel size", above=0)
+    pixel_size_um: float | None = setting(None, "Of the movie, or of a table in pixels", above=0)
     pixel_height_um: float | None = setting(None, "For pixels that are not square", above=0)
-    frame_time_s: float | None = setting(None, "Replaces the movie's frame time", above=0)
+    frame_time_s: float | None = setting(None, "Seconds from one frame to the next", above=0)
     slice_spacing_um: float | None = setting(None, "Replaces the distance between slices", above=0)
 
     frame_column: str | None = setting(None, "Name or number of the tables' frame column")
@@ -76,8 +78,31 @@ class File(Settings):
 
         movie = self._read_movie(path)
         truth = self._tables.truth_of(movie)
+        if is_line(movie.shape):
+            return self._line_scene(movie, truth)
         fixed = self._fixed(Calibration)
         return Scene(Observations.to_calibrate(movie.n_frames, movie=movie, fixed=fixed), truth)
+
+    def _line_scene(self, movie: Movie, truth: Tracks | None) -> Scene:
+        """Frames that are too thin for a model of images are tracked as their spots' centres."""
+        from trackbench.calibration.tables.values import PointCalibration
+        from trackbench.detection.line import detect_on_line
+
+        points = detect_on_line(movie)
+        if len(np.unique(points.frame)) < 2:
+            size = " x ".join(map(str, movie.shape))
+            raise InputError(f"frames of {size} show no spots along them: check the channel")
+        observations = Observations.to_calibrate(
+            len(movie),
+            detections=points,
+            frame_times=movie.frame_times,
+            fixed=self._fixed(PointCalibration),
+        )
+        pixel_um = movie.pixel_size_um
+        if pixel_um and points.only_axis == 1:
+            pixel_um *= movie.pixel_aspect
+        conventions = Conventions(PIXELS, unit_um=pixel_um, frame_time_s=movie.frame_time_s)
+        return Scene(observations, truth, conventions=conventions)
 
     def _read_movie(self, path: PathLike | Array) -> Movie:
         movie = read_movie(
@@ -101,13 +126,18 @@ class File(Settings):
             raise InputError(
                 f"{source} is a table: leave scenario.channel, z and series unset, and the mask"
             )
+        for name in ("pixel_height_um", "slice_spacing_um"):
+            if getattr(self, name):
+                warn(f"scenario.{name} has no effect on a table: give its axes in one unit")
         from trackbench.calibration.tables.values import PointCalibration
 
         return self._tables.scene_of(source, self._fixed(PointCalibration))
 
     @property
     def _tables(self) -> TableFiles:
-        return TableFiles(self.truth, self.columns, self.n_frames, self.pixel_size_um)
+        return TableFiles(
+            self.truth, self.columns, self.n_frames, self.pixel_size_um, self.frame_time_s
+        )
 
     def _fixed(self, kind: Any) -> dict[str, Any]:
         if not isinstance(self.calibration, Mapping | None):

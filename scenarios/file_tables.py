@@ -20,10 +20,11 @@ from trackbench.data import (
 from trackbench.errors import InputError, warn
 from trackbench.io import Columns, PointTable, read_table
 from trackbench.io.limits import MAX_FRAMES, check_limit
+from trackbench.io.tables.mot import is_mot
 from trackbench.io.tables.projections import LocalMetres, depth_in_other_unit
 from trackbench.io.tables.reader import Source, check_named_columns
 from trackbench.io.tables.truth import in_pixels, side_by_side, without_ignored
-from trackbench.io.units import DEGREES
+from trackbench.io.units import DEGREES, micrometres
 from trackbench.support.arrays import Array
 from trackbench.support.rows import ranges
 
@@ -41,6 +42,7 @@ class TableFiles:
     columns: Columns
     n_frames: int | None
     pixel_size_um: float | None
+    frame_time_s: float | None = None
 
     def truth_of(self, movie: Movie) -> Tracks | None:
         """The true tracks in the movie's pixels and frames."""
@@ -48,15 +50,19 @@ class TableFiles:
         if table is None:
             return None
         check_named_columns(self.columns, table)
-        return self._in_frames(in_pixels(table, movie), np.arange(movie.n_frames))
+        return self._in_frames(in_pixels(without_ignored(table), movie), np.arange(movie.n_frames))
 
     def scene_of(self, source: Source, fixed: Mapping[str, Any]) -> Scene:
         """The scene of a table of detections. `fixed` holds the values not to calibrate."""
         table = read_table(source, self.columns, with_ids=False)
         true_table = self._read_truth()
         check_named_columns(self.columns._replace(id=None), table, *filter(None, [true_table]))
+        annotations = None
         if true_table:
             true_table, table = side_by_side(true_table, table, self.pixel_size_um)
+            # A track on one of MOTChallenge's distractors is neither right nor wrong.
+            annotations = true_table.tracks if is_mot(true_table.header) else None
+            true_table = without_ignored(true_table)
         numbers = _frame_numbers(table)[: self.n_frames]
         points = table.points.take(table.points.frame <= numbers[-1])
         _warn_if_unsynchronised(table)
@@ -67,6 +73,7 @@ class TableFiles:
             truth = _projected(self._in_frames(true_table.tracks, numbers), projection)
         times = table.times.of(numbers) if table.times else None
         frame_times = table.times.in_intervals(numbers) if table.times else None
+        conventions = Conventions(table.unit, table.origin, table.first_frame, projection, times)
         return Scene(
             Observations.to_calibrate(
                 len(numbers), detections=detections, frame_times=frame_times, fixed=fixed
@@ -74,13 +81,28 @@ class TableFiles:
             truth,
             _origin(points, true_table),
             frame_numbers=numbers,
-            conventions=Conventions(table.unit, table.origin, table.first_frame, projection, times),
+            conventions=self._with_scale(conventions, table, numbers),
+            annotations=annotations,
         )
+
+    def _with_scale(self, given: Conventions, table: PointTable, numbers: Array) -> Conventions:
+        """With the lengths and times that the settings give, if they give either."""
+        if not (self.pixel_size_um or self.frame_time_s):
+            return given
+        stated_um = micrometres("m" if table.unit == DEGREES else table.unit)
+        if stated_um and self.pixel_size_um and self.truth is None:
+            warn(f"scenario.pixel_size_um has no effect: {table.path} is in {table.unit}")
+        unit_um = stated_um or self.pixel_size_um or table.pixel_size_um
+        # A table of every tenth frame has rows ten frame times apart.
+        is_numbered = table.times is None or table.times.numbered
+        step = int(np.diff(numbers).min()) if is_numbered else 1
+        interval_s = self.frame_time_s and self.frame_time_s * step
+        return replace(given, unit_um=unit_um, frame_time_s=interval_s)
 
     def _read_truth(self) -> PointTable | None:
         if self.truth is None:
             return None
-        return without_ignored(read_table(self.truth, self.columns, extras=False))
+        return read_table(self.truth, self.columns, extras=False)
 
     def _in_frames(self, truth: Tracks, numbers: Array) -> Tracks:
         inside = np.isin(truth.frame, numbers)

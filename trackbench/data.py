@@ -101,6 +101,12 @@ class _Points:
     def __len__(self) -> int:
         return len(self.frame)
 
+    @property
+    def only_axis(self) -> int | None:
+        """The axis along which the points lie, if they do not differ on any other."""
+        varying = np.flatnonzero(np.any(self.position != self.position[:1], axis=0))
+        return int(varying[0]) if len(varying) == 1 else None
+
     def _named_columns(self) -> dict[str, Array]:
         axes = dict(zip(AXES, self.position.T, strict=False))
         return {"frame": self.frame, **axes, **self.columns}
@@ -303,6 +309,8 @@ class Conventions:
 
     `origin` is the first pixel's centre in pixels, and `first_frame` the number that its program
     gives the first frame. `times`, of shape (n_frames,), are the table's own, numbers or text.
+    `unit_um` is the length of one unit of the trackers' coordinates, and `frame_time_s` the typical
+    interval between their frames. They are None unless the user has given a scale.
     """
 
     unit: str | None = None
@@ -310,6 +318,12 @@ class Conventions:
     first_frame: int = 0
     projection: Projection | None = None
     times: Array | None = None
+    unit_um: float | None = None
+    frame_time_s: float | None = None
+
+    def has_one_unit(self, n_axes: int) -> bool:
+        """Whether `unit_um` holds on all axes. A z beside pixels may count slices."""
+        return n_axes == 2 or self.unit not in (None, "px")
 
 
 @dataclass(frozen=True, eq=False)

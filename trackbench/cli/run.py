@@ -9,6 +9,7 @@ from typing import Any
 
 from trackbench.cli import say
 from trackbench.cli.arguments import DEFAULT_OUT, Parser, command_line, composer_for
+from trackbench.data import Scene, Tracks
 from trackbench.errors import InputError
 from trackbench.metrics.names import METRICS
 from trackbench.protocols import SequenceSet
@@ -98,20 +99,32 @@ def _review_data(outcome: Outcome, folder: Path, pictures: bool) -> tuple[dict[s
     observations, tracks = outcome.scene.observations, outcome.estimate.tracks
     if not observations.model.learned:
         return {}, ""
+    from_zero = replace(tracks, frame=outcome.frames.searchsorted(tracks.frame))
     if observations.movie is None:
-        from trackbench.calibration.tables.values import CalibratedPointModel
-
-        model = observations.model
-        if isinstance(model, CalibratedPointModel):
-            return {}, model.calibration.save(folder, model.given)
-        return {}, ""
+        return _review_table(outcome.scene, from_zero, folder, pictures)
     from trackbench.report.microscopy import review_movie
 
-    from_zero = replace(tracks, frame=outcome.frames.searchsorted(tracks.frame))
     fit = outcome.assessment.fit if outcome.assessment else None
     review = review_movie(observations, from_zero, folder, outcome.estimate.summary, fit, pictures)
     lines = [review.text, *(f"warning: {warning}" for warning in review.warnings)]
     return dict(review.metrics), "\n".join(lines)
+
+
+def _review_table(
+    scene: Scene, tracks: Tracks, folder: Path, pictures: bool
+) -> tuple[dict[str, Any], str]:
+    from trackbench.calibration.tables.values import CalibratedPointModel
+
+    model = scene.observations.model
+    if not isinstance(model, CalibratedPointModel):
+        return {}, ""
+    text = model.calibration.save(folder, model.given)
+    if not (scene.conventions.unit_um or scene.conventions.frame_time_s):
+        return {}, text
+    from trackbench.report.microscopy import review_points
+
+    review = review_points(scene, tracks, folder, pictures)
+    return dict(review.metrics), f"{text}\n\n{review.text}"
 
 
 def _run_one(job: Job, options: Options, metrics: list[Component], command: str) -> int:

@@ -21,7 +21,13 @@ def in_pixel_widths(
     tracks: Tracks, shared: SharedMotion | None, movie: Movie
 ) -> tuple[Tracks, SharedMotion | None]:
     """Both, on the axes that have `voxel_sides`."""
-    sides = voxel_sides(movie)[: tracks.position.shape[1]]
+    return with_sides(tracks, shared, voxel_sides(movie)[: tracks.position.shape[1]])
+
+
+def with_sides(
+    tracks: Tracks, shared: SharedMotion | None, sides: Array
+) -> tuple[Tracks, SharedMotion | None]:
+    """Both, on as many of the first axes as there are `sides`, each times its side."""
 
     def even(positions: Array) -> Array:
         return np.asarray(positions[..., : len(sides)] * sides)

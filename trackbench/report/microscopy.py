@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +11,10 @@ import pandas as pd
 
 from trackbench.analysis.diffusion import DiffusionEstimate, estimate_diffusion
 from trackbench.calibration.movies.assemble import CalibratedModel
-from trackbench.data import Movie, Observations, Tracks
-from trackbench.inference.lengths import in_pixel_widths
+from trackbench.data import Movie, Observations, Scene, Tracks
+from trackbench.inference.lengths import in_pixel_widths, with_sides
 from trackbench.models.spots import SpotImaging
-from trackbench.models.state import Z_AXIS
+from trackbench.models.state import AXES, Z_AXIS
 from trackbench.report.microscopy_figures import Units, fit_check_figure, msd_figure
 from trackbench.report.modes import describe_modes
 from trackbench.report.overlay import overlay_frames, save_gif
@@ -90,6 +90,36 @@ def review_movie(
     if pictures:
         dark = getattr(model.imaging, "dark", False)
         save_gif(overlay_frames(movie, tracks, radius, dark), folder / "overlay.gif")
+    return review
+
+
+def review_points(scene: Scene, tracks: Tracks, folder: Path, pictures: bool = True) -> Review:
+    """Write msd.csv and msd.png for a scene of points, at the scale that the user has given.
+
+    `tracks` are in the trackers' coordinates and frames.
+    """
+    given = scene.conventions
+    seen = scene.observations
+    assert seen.detections is not None
+    units = Units(
+        pixel=given.unit_um or 1.0,
+        frame=given.frame_time_s or 1.0,
+        length="µm" if given.unit_um else "px",
+        time="s" if given.frame_time_s else "frame",
+    )
+    length = f"{units.pixel:.4g} µm" if given.unit_um else "not known (set scenario.pixel_size_um)"
+    time = f"{units.frame:.4g} s" if given.frame_time_s else "not known (set scenario.frame_time_s)"
+    review = Review([f"Unit of length: {length}\nTime between tracked frames: {time}"])
+    n_axes = seen.n_axes if given.has_one_unit(seen.n_axes) else Z_AXIS
+    tracks, shared = with_sides(tracks, seen.model.shared, np.ones(n_axes))
+    if (axis := seen.detections.only_axis) is not None and axis < n_axes:
+        tracks = replace(tracks, position=tracks.position[:, [axis]])
+    if estimate := estimate_diffusion(tracks, seen.frame_times, shared):
+        _review_diffusion(review, estimate, units, folder, pictures)
+        if axis is not None and axis < n_axes:
+            review.paragraphs[-1] += f"\n  It is of the motion along {AXES[axis]}, the only axis."
+        elif n_axes < seen.n_axes:
+            review.paragraphs[-1] += "\n  It is of x and y alone, as the table gives z no unit."
     return review
 
 

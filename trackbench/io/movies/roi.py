@@ -29,7 +29,7 @@ _PATH_STEPS = {
 def roi_mask(file: Path, shape: tuple[int, ...]) -> Array:
     """The pixels of an image of `shape` that lie in any ROI of a .roi file or a RoiSet.zip."""
     rois = roifile.roiread(file)
-    centres = np.stack(np.indices(shape)[::-1], axis=-1).reshape(-1, 2) + 0.5
+    centres = np.indices(shape)[::-1].reshape(2, -1).T + 0.5
     inside = np.zeros(len(centres), bool)
     for roi in rois if isinstance(rois, list) else [rois]:
         inside |= _contains(roi, centres, file)

@@ -210,7 +210,7 @@ def assign_roles(
     is_box = {"left", "top"} <= roles.keys() and (
         {"width", "height"} <= roles.keys() or {"right", "bottom"} <= roles.keys()
     )
-    needed = () if is_box else ("x", "y")
+    needed: tuple[str, ...] = () if is_box else ("x", "y")
     if "y" in ignored or ("y" not in chosen and not _may_hide_an_axis(header, roles)):
         needed = needed[:1]
     for role in ("frame", *needed, *["id"] * need_ids):

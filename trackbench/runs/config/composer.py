@@ -66,12 +66,14 @@ def _resolve(config: dict[str, Any]) -> dict[str, Any]:
 def holds_points(scenario: Component) -> bool:
     """Whether the scene gives points and no frames, as far as is known without building it."""
     from trackbench.io import is_movie
+    from trackbench.io.movies.lines import holds_lines
 
     built, path = scenario.build(), scenario.settings.get("path")
     if isinstance(built, SequenceSet):
         return built.holds_points()
-    is_table = bool(path and Path(path).exists() and not is_movie(path))
-    return is_table or getattr(built, "content", None) == "points"
+    if path and Path(path).exists() and (not is_movie(path) or holds_lines(Path(path))):
+        return True
+    return getattr(built, "content", None) == "points"
 
 
 class Composer:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trackbench.data import Detections, Estimate, Movie, Observations, Scene, Tracks
+from trackbench.data import Detections, Estimate, Observations, Scene, Tracks
 from trackbench.errors import InputError
 from trackbench.models.shared_motion import SharedMotion
 from trackbench.protocols import OnlineTracker
@@ -144,7 +144,7 @@ def _detected(seen: Observations, job: Job, meter: Meter) -> tuple[Observations,
     return replace(found, model=model), {"calibration_s": fitting.readings()["runtime_s"]}
 
 
-def _with_modes(estimate: Estimate, seen: Observations, movie: Movie | None) -> Estimate:
+def _with_modes(estimate: Estimate, seen: Observations, scene: Scene) -> Estimate:
     """With their summary. The shared smoother finds the modes for a linker that gives none."""
     if len(seen.model.motion.shares) == 1:
         return estimate
@@ -156,9 +156,13 @@ def _with_modes(estimate: Estimate, seen: Observations, movie: Movie | None) -> 
 
         tracks = replace(smooth_tracks(tracks, seen), position=tracks.position)
     summary = mode_summary(seen.model, tracks) | dict(estimate.summary)
-    if movie is not None:
+    if (movie := scene.observations.movie) is not None:
         summary |= even_speeds(summary, seen.model, tracks, movie)
         summary |= in_physical_units(summary, movie.pixel_size_um, movie.frame_time_s)
+    else:
+        given = scene.conventions
+        unit_um = given.unit_um if given.has_one_unit(seen.n_axes) else None
+        summary |= in_physical_units(summary, unit_um, given.frame_time_s)
     return replace(estimate, tracks=tracks, summary=summary)
 
 
@@ -193,7 +197,7 @@ def run_tracker(
 
             tracks = smooth_tracks(tracks, seen)
     tracks = tracks.take(seen.model.in_field(tracks.position))
-    estimate = _with_modes(replace(estimate, tracks=tracks), seen, scene.observations.movie)
+    estimate = _with_modes(replace(estimate, tracks=tracks), seen, scene)
     told, motion = str(getattr(tracker, "told", None) or seen.told), seen.model.motion.kind
     if motion not in getattr(tracker, "motions", (motion,)):
         told += ", modes merged" if motion == "switching" else ", motion linearised"
