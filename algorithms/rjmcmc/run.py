@@ -15,9 +15,9 @@ from .consensus import Consensus, Reporting
 from .margin import offset_of, with_margin
 from .parameters import step_sd, switching_of
 from .prepared_movie import PreparedMovie
-from .sampler import REACH_SDS, ChainSampler
+from .sampler import ChainSampler
 from .schedule import Schedule, consensus_gate, run_samplers
-from .start import detected_tracks, starts_from_detections
+from .start import detected_starts, starts_from_detections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,10 +50,11 @@ def estimate(
     ]
     offset = offset_of(prepared.margin, model.region.n_axes)
     if starts_from_detections(prepared, observations.model):
-        reach = REACH_SDS * step_sd(samplers[0].chain.prior)
-        start = detected_tracks(prepared.movie, observations.model, prepared.imaging, reach)
-        start.points[:, : len(offset)] += offset
-        for sampler in samplers:
+        step = step_sd(samplers[0].chain.prior)
+        rngs = [sampler.rng for sampler in samplers]
+        starts = detected_starts(prepared.movie, observations.model, prepared.imaging, step, rngs)
+        for sampler, start in zip(samplers, starts, strict=True):
+            start.points[:, : len(offset)] += offset
             sampler.restart(start)
     imaging, n_modes = prepared.imaging, len(model.motion.linear_modes()[0])
     reporting = Reporting(

@@ -3,6 +3,10 @@
 From an empty start, a wide spot is first covered by narrow ones, and a crowd by too many. The
 detector weighs one spot against two in each frame, and so leaves few such traps. Where single
 frames show the spots plainly, it also saves most of the burn-in.
+
+Chains that start alike agree whether or not they have converged. So only the first starts from the
+nearest links. Each other starts from a random matching of the same spots, which differs from it
+wherever a spot has more than one likely partner.
 """
 
 import numpy as np
@@ -18,6 +22,7 @@ from trackbench.models.spots import SpotImaging
 from trackbench.support.arrays import Array
 
 from .prepared_movie import PreparedMovie
+from .sampler import REACH_SDS
 from .track_set import TrackSet
 
 # Below this log likelihood ratio of a spot, false detections would be worse traps than none.
@@ -33,23 +38,44 @@ def starts_from_detections(prepared: PreparedMovie, model: Model) -> bool:
     return bool(prepared.imaging.shapes.marks or (is_large and is_plain))
 
 
-def detected_tracks(movie: Movie, model: Model, imaging: SpotImaging, reach: float) -> TrackSet:
-    """The detections, each linked to a near one of the next frame within `reach` pixels."""
+def detected_starts(
+    movie: Movie,
+    model: Model,
+    imaging: SpotImaging,
+    step_sd: float,
+    rngs: list[np.random.Generator],
+) -> list[TrackSet]:
+    """The detections as tracks, linked in another way for each chain.
+
+    Args:
+        movie: The frames to detect in.
+        model: The region, the rates and any shared motion.
+        imaging: What the spots look like.
+        step_sd: The standard deviation of a step along one axis, in pixels.
+        rngs: A random generator for each chain. The first chain draws nothing from its own.
+
+    Returns:
+        A start for each chain, in the coordinates of `model`.
+    """
     found = detect_spots(movie, model, imaging, None)[0]
     light = found.columns["brightness"] / imaging.fading(found.frame)
     shapes = [shape_marks(found.columns, imaging)] if imaging.shapes.marks else []
     spots = np.column_stack([found.position, light, *shapes])
     allowed = model.region.contains(found.position) & (light > max(imaging.brightness.floor, 0))
     found = found.take(allowed)
-    return TrackSet.of_spots(spots[allowed], found.frame, _labels(found, model, reach))
-
-
-def _labels(found: Detections, model: Model, reach: float) -> Array:
     ahead = found.position
     if model.shared:
         ahead = model.shared.carry(found.frame, ahead, found.frame + 1)
     earlier, later, distance = pairs_across(
-        (found.frame + 1, ahead), (found.frame, found.position), reach
+        (found.frame + 1, ahead), (found.frame, found.position), REACH_SDS * step_sd
     )
-    chosen = best_matching(earlier, later, reach**2 - distance**2)
-    return components(len(found), earlier[chosen], later[chosen])
+    # The log likelihood of each step, over that of the longest step that is linked.
+    gain = (REACH_SDS**2 - (distance / step_sd) ** 2) / 2
+    # Standard Gumbel noise makes the best of some rivals a draw by their likelihoods.
+    gains = [gain, *(gain + rng.gumbel(size=len(gain)) for rng in rngs[1:])]
+    starts = []
+    for own in gains:
+        chosen = best_matching(earlier, later, own)
+        labels = components(len(found), earlier[chosen], later[chosen])
+        starts.append(TrackSet.of_spots(spots[allowed], found.frame, labels))
+    return starts
