@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from trackbench.analysis.fit_check import FitCheck, check_fit
-from trackbench.assessment.expectation import chance_in_place, judged_links, link_probabilities
+from trackbench.assessment.expectation import (
+    JudgedLinks,
+    chance_in_place,
+    judged_links,
+    link_probabilities,
+)
 from trackbench.assessment.motion_check import MotionCheck, check_motion
 from trackbench.assessment.points import linked_points, measured_rows, sampled
 from trackbench.assessment.second_opinion import second_opinion
@@ -26,7 +31,8 @@ class Assessment:
     Of those, `right` are true ones, and `misplaced` would be if their points were nearer to their
     targets. Of the `true` ones, `untracked` belong to spots that the fit check sees, and `dim` to
     spots too faint for that. `clarity` is the second opinion's own mean probability, and
-    `link_probability` has a value for each row of the tracks.
+    `link_probability` has a value for each row of the tracks. `judged` are the links that the
+    second opinion looked at.
     """
 
     reported: float
@@ -37,6 +43,7 @@ class Assessment:
     dim: float
     clarity: float
     link_probability: Array
+    judged: JudgedLinks
     motion: MotionCheck | None
     fit: FitCheck | None
 
@@ -116,6 +123,7 @@ def assess(tracks: Tracks, seen: Observations, gate: float, fit: FitCheck | None
         dim=dim,
         clarity=float(links.second.mean()) if len(links.second) else 1.0,
         link_probability=probability,
+        judged=links,
         motion=motion,
         fit=fit,
     )

@@ -17,10 +17,13 @@ from trackbench.data import AXES, Tracks
 from trackbench.models.model import Region
 from trackbench.support.arrays import Array
 
-# The weights of the stated and of the second opinion's log odds, at some misfits of the model, on
-# a scale where 1 is a complaint. They were fitted by logistic regression on seeds below 100. Both
-# opinions rest on the same data, so the weights sum to less than 1.
-MISFITS, STATED_WEIGHTS, SECOND_WEIGHTS = (0.65, 1.0, 2.0), (0.82, 0.3, 0.05), (0.12, 0.35, 0.6)
+# Misfits of the model at which the weights are given, on a scale where 1 is a complaint.
+MISFITS = (0.65, 1.0, 2.0)
+# The weights of the stated and of the second opinion's log odds, from a logistic regression on
+# seeds below 100. Both opinions rest on the same data, so the weights sum to less than 1.
+# `python -m benchmarks.refit_assessment weights` fits them again.
+STATED_WEIGHTS = (0.82, 0.3, 0.05)
+SECOND_WEIGHTS = (0.12, 0.35, 0.6)
 # It is a misfit of 1 too if the tracker is this much surer of its links than the second opinion.
 MOST_DISSENT = 0.1
 # No opinion counts as surer than this.
@@ -51,14 +54,33 @@ def judged_links(points: LinkedPoints, opinion: SecondOpinion) -> JudgedLinks:
     return JudgedLinks(points.row[head], span, second)
 
 
-def pooled(stated: Array, second: Array, misfit: float) -> Array:
-    """One probability from the two, given the motion model's `misfit`. `stated` may be NaN."""
+def _log_odds(probability: Array) -> Array:
+    return np.asarray(logit(np.clip(probability, 1 - SUREST, SUREST)))
+
+
+def pooling_terms(stated: Array, second: Array, misfit: float) -> Array:
+    """What the weights multiply to give each link's pooled log odds.
+
+    Args:
+        stated: The tracker's probability of each link, or NaN.
+        second: The second opinion's.
+        misfit: That of the motion model. The weights are interpolated between the `MISFITS`.
+
+    Returns:
+        A row for each link, with a column for each of `STATED_WEIGHTS` and then `SECOND_WEIGHTS`.
+    """
     is_stated = np.isfinite(stated)
     dissent = np.sum((stated - second)[is_stated]) / max(is_stated.sum(), 1)
     misfit = max(misfit, dissent / MOST_DISSENT)
-    weights = [np.interp(misfit, MISFITS, own) for own in (STATED_WEIGHTS, SECOND_WEIGHTS)]
-    odds = logit(np.clip([stated, second], 1 - SUREST, SUREST))
-    return np.asarray(expit(np.where(is_stated, weights @ odds, SECOND_WEIGHTS[-1] * odds[1])))
+    shares = [np.interp(misfit, MISFITS, knot) for knot in np.eye(len(MISFITS))]
+    return np.hstack([np.outer(_log_odds(opinion), shares) for opinion in (stated, second)])
+
+
+def pooled(stated: Array, second: Array, misfit: float) -> Array:
+    """One probability from the two, given the motion model's `misfit`. `stated` may be NaN."""
+    both = pooling_terms(stated, second, misfit) @ [*STATED_WEIGHTS, *SECOND_WEIGHTS]
+    alone = SECOND_WEIGHTS[-1] * _log_odds(second)
+    return np.asarray(expit(np.where(np.isfinite(stated), both, alone)))
 
 
 def link_probabilities(tracks: Tracks, links: JudgedLinks, misfit: float) -> Array:

@@ -15,7 +15,9 @@ from trackbench.support.arrays import Array
 MISFIT_SIGMAS = 2.5
 # A spot this many standard errors high is followed half of the time, and the chance rises over
 # this width. Both were measured on simulated movies of seeds below 100, at an SNR of 1 to 2.
-HALF_FOLLOWED, RISE = 2.8, 0.5
+# `python -m benchmarks.refit_assessment dimness` fits them again.
+HALF_FOLLOWED = 2.8
+RISE = 0.5
 _QUANTILES = (np.arange(64) + 0.5) / 64
 
 
