@@ -62,7 +62,10 @@ def _mode_parameters(motion: LinearMotion, n_axes: int) -> dict[str, Any]:
     transition, noise = np.stack([motion.axis_matrices(axis) for axis in range(n_axes)], axis=1)
     carry, acceleration = float(transition[0, 0, 1]), noise[:, 1, 1]
     if (transition[:, :, 0] != [1, 0]).any() or (transition[:, 0, 1] != carry).any():
-        raise InputError("rjmcmc needs steps that do not depend on the position: try mb_tbd")
+        raise InputError(
+            "rjmcmc needs a transition [[1, c], [0, p]] with one c for all axes: for confined "
+            "motion, keep the offset from the target's own centre in place of the velocity"
+        )
     divisor = np.where(acceleration > 0, acceleration, np.inf)
     cross_share = noise[:, 0, 1] / divisor
     # White acceleration explains this much of the position's noise; the rest is diffusion.
@@ -173,4 +176,6 @@ def step_sd(prior: TrackPrior) -> float:
     """The spread of a step along one axis, in the fastest mode, where velocity is unknown."""
     parameters = prior.parameters[0]
     variances = parameters["carry"] ** 2 * speed_variance(prior) + parameters["diffusion"]
-    return float(np.sqrt(variances.max()))
+    # A confined target's step is mostly the noise that it shares with its offset from the centre.
+    shared_noise = parameters["position_share"] * parameters["acceleration"]
+    return float(np.sqrt(max(variances.max(), shared_noise.max())))

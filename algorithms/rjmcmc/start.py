@@ -11,7 +11,7 @@ wherever a spot has more than one likely partner.
 
 import numpy as np
 
-from trackbench.data import Detections, Movie
+from trackbench.data import Movie
 from trackbench.detection.spots import detect_spots
 from trackbench.inference.assignment import best_matching, components
 from trackbench.inference.neighbours import pairs_across
@@ -19,7 +19,6 @@ from trackbench.inference.spot_records import shape_marks
 from trackbench.models.model import Model
 from trackbench.models.scales import typical_count
 from trackbench.models.spots import SpotImaging
-from trackbench.support.arrays import Array
 
 from .prepared_movie import PreparedMovie
 from .sampler import REACH_SDS

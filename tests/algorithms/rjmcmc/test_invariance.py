@@ -108,6 +108,14 @@ def test_the_move_leaves_the_posterior_unchanged(name, n_worlds, move):
     assert z_score < Z_LIMIT
 
 
+@pytest.mark.parametrize("move", ["birth and death", "particle Gibbs"])
+def test_confined_motion_is_sampled_exactly(move):
+    """These two moves read the motion in different ways. The slow test above has them all."""
+    z_score, n_accepted = drift("confined", move, 150)
+    assert n_accepted > 150
+    assert z_score < Z_LIMIT
+
+
 @pytest.mark.parametrize("move", PUBLISHED)
 @pytest.mark.parametrize("n_worlds", [150, pytest.param(2500, marks=pytest.mark.slow)])
 def test_the_move_as_published_leaves_the_posterior_unchanged(n_worlds, move):

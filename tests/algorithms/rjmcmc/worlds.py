@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
+from tests.algorithms.confined import Confined
 from trackbench.algorithms.rjmcmc.path import LIT, MODE, N_STATE
 from trackbench.algorithms.rjmcmc.prepared_movie import PreparedMovie
 from trackbench.algorithms.rjmcmc.proposals.seeds import birth_map
@@ -64,6 +65,11 @@ MODELS["everything"] = Model(
     ),
     shared=SharedMotion(np.random.default_rng(0).normal(0, 0.5, (N_FRAMES - 1, 2, 3, 2)), REGION),
     intervals=(1.0, 0.5, 1.0, 1.0, 2.0, 1.0, 1.0, 0.7, 1.0, 1.0, 1.5),
+)
+MODELS["confined"] = replace(
+    MODELS["microscope"],
+    motion=Confined(persistence=0.5, sd=1.0),
+    population=replace(MODELS["microscope"].population, velocity_sd=1.0),
 )
 MODELS["volume"] = Model(
     Region.of_image((5, *SHAPE)),
