@@ -55,6 +55,14 @@ def test_a_change_of_the_clocks_is_allowed_for(tmp_path, start, zone, said):
     np.testing.assert_array_equal(points.frame, FRAME)
 
 
+def test_a_spreadsheets_day_numbers_are_local_times_too():
+    table = in_local_time("2024-10-27")
+    days = (pd.to_datetime(table["time"]) - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    with pytest.warns(InputWarning, match="runs backwards"):
+        points = read_detections(table.assign(time=days.round(5)))
+    np.testing.assert_array_equal(points.frame, FRAME)
+
+
 def test_a_repeated_hour_in_sorted_rows_gets_a_warning():
     with pytest.warns(InputWarning, match="2024-10-27 02:00 seems to come twice"):
         read_detections(in_local_time("2024-10-27").sort_values("time"))
@@ -80,6 +88,9 @@ def test_a_table_with_only_x_lies_on_a_line(tmp_path):
     table = POINTS[["x"]].assign(frame=FRAME)
     on_line = POINTS.assign(y=0)
     np.testing.assert_array_equal(read_detections(saved(table, tmp_path)).position, on_line)
+    untidy = tmp_path / "untidy.csv"
+    untidy.write_text(table.to_csv(index=False).replace("\n", ",\n") + "\n,\n\n")
+    np.testing.assert_array_equal(read_detections(untidy).position, on_line)
     unclear = saved(table.assign(across=POINTS["y"]), tmp_path)
     with pytest.raises(InputError, match="or none if the motion is along x alone"):
         read_detections(unclear)

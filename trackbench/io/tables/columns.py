@@ -223,7 +223,7 @@ def _may_hide_an_axis(header: Sequence[str], roles: Mapping[str, int]) -> bool:
     """Whether a column of unknown meaning is left, which could be y under another name."""
     known = {*roles.values(), *columns_called(header)}
     ids = " ".join(_NAMES["id"]).split()
-    return any(plain(name) not in ids for i, name in enumerate(header) if i not in known)
+    return any(name and plain(name) not in ids for i, name in enumerate(header) if i not in known)
 
 
 def _guess(path: Path, header: Sequence[str], role: str, taken: set[int]) -> dict[str, int]:

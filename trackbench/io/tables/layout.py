@@ -84,7 +84,8 @@ def _by_names(splits: dict[str, list[Row]], columns: Columns) -> tuple[str, Row]
     """The first row that names the most roles, if that is three or more, or all of two columns."""
     for separator, rows in splits.items():
         counts = [0 if _is_numeric(cells) else count_known(cells, columns) for _, cells in rows]
-        has_two_columns = max((n_filled(cells) for _, cells in rows[-2:]), default=0) == 2
+        widths = [n_filled(cells) for _, cells in rows]
+        has_two_columns = sum(width > 2 for width in widths) < widths.count(2)
         if max(counts, default=0) >= (2 if has_two_columns else _FEWEST_NAMES):
             best = counts.index(max(counts))
             # A header may have been typed with another separator than the rows have.

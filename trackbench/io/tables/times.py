@@ -12,6 +12,9 @@ from trackbench.io.tables.summer_time import on_steady_clock
 from trackbench.support.arrays import Array
 
 _DAY_S = 86_400
+# Spreadsheets count days from 1900. These are the start of 1970, and the years 2000 to 2099.
+_SERIAL_1970 = 25_569
+_RECENT_SERIALS = (36_526, 73_051)
 _STAMP = re.compile(
     r"(?P<date>.{0,30}?)[T ,_]*"
     r"(?:(?P<clock>\d+(?::\d\d?){1,2}(?:[.,]\d+)?) ?(?P<half>[AP]M)? ?"
@@ -39,7 +42,7 @@ def read_times(cells: Cells, column: int, rows: Array) -> tuple[Array, Array]:
         values = cells.numbers(column)[rows]
         if (bad := ~np.isfinite(values)).any():
             raise cells.error(column, rows[bad.argmax()], "is not a time: correct the cell")
-        return values, values
+        return _on_steady_days(cells, values), values
     for dates in set(columns_called(cells.header, "date")) - {column}:
         if (stamp := _STAMP.fullmatch(first)) and not stamp["date"]:
             text = np.strings.strip(cells.text[dates][rows]) + " " + text
@@ -49,6 +52,15 @@ def read_times(cells: Cells, column: int, rows: Array) -> tuple[Array, Array]:
     if stamp and stamp["date"] and stamp["clock"] and not (stamp["utc"] or stamp["sign"]):
         seconds = on_steady_clock(cells.path, seconds)
     return seconds, text.astype(object)
+
+
+def _on_steady_days(cells: Cells, values: Array) -> Array:
+    """Numbers that could be a spreadsheet's dates are local times too."""
+    first, last = _RECENT_SERIALS
+    if not (first <= values.min() and values.max() < last and (values % 1).any()):
+        return values
+    seconds = np.round((values - _SERIAL_1970) * _DAY_S)
+    return np.asarray(values + (on_steady_clock(cells.path, seconds) - seconds) / _DAY_S)
 
 
 def _seconds(cells: Cells, column: int, texts: list[str], rows: Array) -> Array:
