@@ -59,7 +59,7 @@ def test_a_full_disk_keeps_the_earlier_result(command, monkeypatch, step):
     assert contents("r") == before
 
 
-def test_a_picture_that_is_cut_short_is_removed(command, monkeypatch):
+def test_a_picture_that_is_cut_short_is_removed_and_its_run_replaces_no_other(command, monkeypatch):
     def half(folder, *_):
         (folder / "viewer.html").write_text("<html")
         full_disk()
@@ -68,6 +68,10 @@ def test_a_picture_that_is_cut_short_is_removed(command, monkeypatch):
     monkeypatch.setattr("trackbench.runs.storage.files._write_pictures", lambda *_: None)
     assert command("scenario=lanes algo=by_lane out=r").status == 0
     assert not Path("r/viewer.html").exists()
+    before = contents("r")
+    assert "no room on the disk for a whole run" in command("scenario=lanes algo=by_lane out=r").err
+    assert contents("r") == before
+    assert Path("r/run-1/tracks.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """The command line. Each command is a module with `main(argv) -> int`, imported when it is used."""
 
-import errno
 import gc
 import importlib
 import os
@@ -9,11 +8,11 @@ import sys
 import trackbench
 from trackbench.cli.console import spell_out_unprintable
 from trackbench.errors import InputError, passing_warnings_to
+from trackbench.runs.storage.atomic import is_disk_full
 from trackbench.support.interrupts import repeating_dropped_interrupts
 
 COMMANDS = ("track", "score", "recommend", "tune", "report", "export", "enter", "list")
 BAD_INPUT, INTERRUPTED = 2, 130
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # New objects between two searches for garbage. At Python's 700, the searches among the libraries'
 # million lasting objects take a twentieth of a short run.
 COLLECT_EVERY = 50_000
@@ -49,8 +48,11 @@ def main(argv: list[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except (InputError, OSError) as error:
-            is_full = getattr(error, "errno", None) in NO_ROOM
-            fix = ": make room, or choose another out=. Earlier results are kept" if is_full else ""
+            fix = (
+                ": make room, or choose another out=. Earlier results are kept"
+                if is_disk_full(error)
+                else ""
+            )
             say(f"error: {' '.join(str(error).splitlines())}{fix}")
             return BAD_INPUT
         except KeyboardInterrupt:

@@ -17,7 +17,14 @@ from trackbench.runs.execution.execute import ERROR, Task, execute
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.runner import check_observations, check_pair
 from trackbench.runs.execution.supervisor import Supervisor
-from trackbench.runs.storage.atomic import clear_abandoned, flush, make_folder, move_files, staging
+from trackbench.runs.storage.atomic import (
+    NO_ROOM,
+    clear_abandoned,
+    flush,
+    make_folder,
+    move_files,
+    staging,
+)
 from trackbench.runs.storage.checkpoints import checkpoint_folder
 from trackbench.runs.storage.keys import input_paths, run_key
 from trackbench.runs.storage.record import OK, StoredRun
@@ -102,6 +109,7 @@ def _put_in_place(staged: Path, out: Path, job: Job) -> Path:
         return staged.rename(out / FAILED_ATTEMPT)
     try:
         _refuse_to_overwrite(out, [path.name for path in staged.iterdir()], job)
+        _refuse_if_cut_short(staged, out)
     except InputError as refusal:
         spare = next(p for n in itertools.count(1) if not (p := out / f"run-{n}").exists())
         staged.rename(spare)
@@ -114,6 +122,14 @@ def _put_in_place(staged: Path, out: Path, job: Job) -> Path:
         move_files(staged, out, last="metrics.json")
     shutil.rmtree(out / FAILED_ATTEMPT, ignore_errors=True)
     return out
+
+
+def _refuse_if_cut_short(staged: Path, out: Path) -> None:
+    """A run that had no room for all its files does not replace a whole one."""
+    new = StoredRun.read(staged)
+    noted = new.about.get("warnings", ()) if new else ()
+    if _has_result(out) and any(warning.endswith(NO_ROOM) for warning in noted):
+        raise InputError(f"{NO_ROOM} for a whole run, so the one in {out} is kept: make room")
 
 
 def _is_users(file: Path) -> bool:

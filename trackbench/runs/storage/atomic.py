@@ -1,5 +1,6 @@
 """Writing so that no reader, and no later command, meets half a file or half a run."""
 
+import errno
 import json
 import os
 import shutil
@@ -16,6 +17,14 @@ from trackbench.errors import InputError
 UNFINISHED = ".unfinished-"
 # An unfinished folder this old belongs to a command that was killed.
 ABANDONED_AFTER_S = 7 * 24 * 3600
+# Ends the warning about a file that a run has done without.
+NO_ROOM = "there is no room on the disk"
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """Whether a write failed for want of room, or for a limit on it."""
+    full = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return isinstance(error, OSError) and error.errno in full
 
 
 def make_folder(folder: Path) -> None:

@@ -20,6 +20,7 @@ from trackbench.models.state import AXES
 from trackbench.runs.config.jobs import Job, Options
 from trackbench.runs.execution.runner import Outcome
 from trackbench.runs.execution.tidy import BOX
+from trackbench.runs.storage.atomic import NO_ROOM, is_disk_full
 from trackbench.runs.storage.preview import Preview
 from trackbench.runs.storage.store import file_stem
 
@@ -80,7 +81,8 @@ def optional_output(what: str, folder: Path | None = None) -> Iterator[None]:
         if folder and isinstance(error, OSError):
             for path in set(folder.iterdir()) - earlier:
                 path.unlink()
-        warn(f"{what} was left out ({cause_of(error)})")
+        cause = f": {NO_ROOM}" if is_disk_full(error) else f" ({cause_of(error)})"
+        warn(f"{what} was left out{cause}")
 
 
 def _write_pictures(folder: Path, job: Job, outcome: Outcome, by_frame: pd.DataFrame) -> None:
