@@ -8,12 +8,20 @@ from scipy.stats import norm
 
 from trackbench.calibration import read_calibration
 from trackbench.calibration.modes import Mode, OwnMotion
-from trackbench.calibration.tables.calibrate import calibrate_points
+from trackbench.calibration.tables.calibrate import (
+    TimedDetections,
+    calibrate_points,
+    calibrate_tables,
+)
+from trackbench.calibration.tables.fit import Fit, Rates, Recording
 from trackbench.calibration.tables.learning import Learner
-from trackbench.calibration.tables.table import Fit, Rates, Table
+from trackbench.calibration.tables.motion import _Paths
+from trackbench.calibration.tables.table import Table
 from trackbench.calibration.tables.values import PointCalibration
 from trackbench.data import Detections
 from trackbench.errors import InputError
+from trackbench.inference import kalman
+from trackbench.inference.mode_records import mode_records
 from trackbench.models.model import Model, Region
 from trackbench.models.motion import Diffusion
 from trackbench.models.population import Population
@@ -48,17 +56,78 @@ def test_the_score_and_the_draws_are_exact_where_one_target_has_two_candidates()
     points = Detections(frame=[0, 1, 1], position=[[50, 50], [51, 50], [52, 50.5]])
     table = Table.of(points, 2, (), FIELD)
     rates = Rates(p_detect=0.8, survival=0.9, clutter_rate=2.0, birth_rate=1.0, initial_count=3.0)
-    learner = Learner(table, {}, np.random.default_rng(0))
-    filtered = learner.filter(Fit(OwnMotion((Mode(1.0),)), 0.5, rates))
+    learner = Learner([table], {})
+    recording = Recording(table, table.blind)
+    fit = Fit((recording,), OwnMotion((Mode(1.0),)), 0.5, rates.scaled(1 / table.per_frame))
 
     first = 0.8 * np.array([4.0, 1.0 + 0.9 * 0.2 * 4.0])
     lone = (2.0 + first[1]) * table.density[1:]
     steps = norm.pdf(points.position[1:] - points.position[0], scale=np.sqrt(1.5)).prod(axis=1)
     weights = np.append(2.0 + first[0] * (1 - 0.72), first[0] * 0.72 * steps / lone)
     total = weights.sum() * table.density[0] * lone.prod() * np.exp(-4.0 - first.sum())
-    assert filtered.fit.score == pytest.approx(np.log(total))
-    linked = np.mean([learner.draw(filtered)[1:] == 0 for _ in range(2000)], axis=0)
+    assert learner.score(fit).log_likelihood == pytest.approx(np.log(total))
+    linked = np.mean(np.vstack([learner.score(fit).draws[0] for _ in range(100)]) == 0, axis=0)[1:]
     assert linked == pytest.approx(weights[1:] / weights.sum(), abs=0.04)
+
+
+@pytest.mark.parametrize("n_axes", [2, 3])
+def test_with_one_mode_the_quick_filter_is_the_trackers(n_axes):
+    own = OwnMotion((Mode(0.3, 2.0, 0.9),))
+    path = np.random.default_rng(0).normal(1, 1, (6, n_axes)).cumsum(axis=0)
+    region = Region((0.0,) * n_axes, (SIDE,) * n_axes)
+    table = Table.of(Detections(frame=range(6), position=path), 6, (1, 2, 1, 0.5, 1), region)
+    paths = _Paths.of(Recording(table, table.blind), np.arange(-1, 5)[None])
+
+    belief = np.zeros((1, 2 * n_axes + 2, 2 * n_axes))
+    belief[0, : 2 * n_axes] = np.diag(np.repeat([0.25, 4.0], n_axes))
+    belief[0, kalman.MEAN, :n_axes] = path[0]
+    belief[0, kalman.EXTRA, kalman.WEIGHT] = 1.0
+    points = table.measurements.copy()
+    points["variance"] = 0.25
+    steps = mode_records(own.build(), table.intervals[:-1], np.ones(n_axes))
+    expected = []
+    for modes, point in zip(steps, points[1:], strict=True):
+        kalman.predict(modes, belief.copy(), belief)
+        expected.append(kalman.update(belief, point))
+    assert paths.log_densities(own, 0.5)[1:] == pytest.approx(expected)
+
+
+def test_the_rates_are_those_of_the_targets():
+    truth, n_frames = table_of(OwnMotion((Mode(0.3),)), count=60, n_frames=25, survival=0.9)
+    rng = np.random.default_rng(1)
+    seen = truth.take(rng.random(len(truth)) < 0.7)
+    frame = np.append(seen.frame, np.repeat(np.arange(n_frames), 10))
+    position = np.vstack([seen.position, FIELD.sample(10 * n_frames, rng)])
+    found = calibrate_points(Detections(frame=frame, position=position), n_frames).calibration
+    assert (found.p_detect, found.survival) == pytest.approx((0.7, 0.9), abs=0.03)
+    assert (found.clutter_rate, found.birth_rate) == pytest.approx((10, 6), rel=0.2)
+
+
+def test_tables_share_a_motion_and_keep_their_own_shifts_and_counts():
+    sources = []
+    for count, drift in [(10, 0.0), (30, 2.0)]:
+        paths = walkers(count) + drift * np.arange(20)[:, None, None]
+        points = Detections(frame=np.repeat(np.arange(20), count), position=np.vstack(paths))
+        sources.append(TimedDetections(points, 20))
+    few, many = calibrate_tables(sources)
+    assert few.motion == many.motion
+    assert few.calibration.step_sd == pytest.approx(0.5, rel=0.07)
+    assert few.shared is None
+    assert many.shared.steps.mean() == pytest.approx(2, rel=0.05)
+    counts = few.population.initial_count, many.population.initial_count
+    assert counts == pytest.approx((10, 30), rel=0.05)
+
+
+def test_tables_of_different_axes_cannot_share_a_model():
+    sources = [TimedDetections(Detections(frame=[0], position=np.ones((1, n))), 2) for n in (2, 3)]
+    with pytest.raises(InputError, match="all 2-D or all 3-D"):
+        calibrate_tables(sources)
+
+
+def test_pairs_of_exposures_are_not_linked_across():
+    pairs = walkers(450, 2, 0.2).reshape(2, 15, 30, 2).swapaxes(0, 1)
+    model = learned(pairs.reshape(30, 30, 2))
+    assert model.motion.variance == pytest.approx(0.04, rel=0.2)
 
 
 def test_position_errors_are_told_from_steps():

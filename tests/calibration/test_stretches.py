@@ -22,7 +22,7 @@ def test_each_stretch_gives_its_own_steps_and_blind_frames(monkeypatch):
     monkeypatch.setattr(stretches, "_MOST_POINTS", 800)
 
     learned = stretches.learn_in_stretches(Table.of(points, n_frames, (), FIELD), {})
-    assert len(learned.stretch) < 900
+    assert learned.best.fit.n_rows < 900
     assert np.flatnonzero(learned.blind).tolist() == [8, 9]
     found = learned.shared.steps.mean(axis=(1, 2))
     assert np.abs(np.delete(found - shifts, [7, 8, 9], axis=0)).max() < 0.5

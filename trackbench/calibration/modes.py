@@ -52,12 +52,6 @@ class OwnMotion(NamedTuple):
     switching: Array = np.ones((1, 1))
 
     @classmethod
-    def mixed(cls, modes: Sequence[Mode], shares: Sequence[float] | Array) -> OwnMotion:
-        """A first guess at the switching, which gives the modes these `shares`."""
-        anew = (1 - _FIRST_PERSISTENCE) * np.divide(shares, np.sum(shares))
-        return cls(tuple(modes), _FIRST_PERSISTENCE * np.eye(len(modes)) + anew)
-
-    @classmethod
     def of(cls, values: Mapping[str, Any]) -> OwnMotion:
         """From the `values` of a calibration."""
         if "modes" not in values:
@@ -65,7 +59,8 @@ class OwnMotion(NamedTuple):
             return cls((Mode(*(values[name] for name in Mode._fields[: 1 if walk else 3])),))
         modes = tuple(Mode(**mode) for mode in values["modes"])
         if "switching" not in values:
-            return cls.mixed(modes, np.ones(len(modes)))
+            anew = (1 - _FIRST_PERSISTENCE) / len(modes)
+            return cls(modes, _FIRST_PERSISTENCE * np.eye(len(modes)) + anew)
         switching = np.array(values["switching"], float)
         return cls(modes, switching / switching.sum(axis=1, keepdims=True))
 
@@ -80,6 +75,18 @@ class OwnMotion(NamedTuple):
             for mode in (self.modes[index] for index in order)
         ]
         return rounded({"modes": modes, "switching": self.switching[np.ix_(order, order)].tolist()})
+
+    def with_mode(self, mode: Mode, share: float) -> OwnMotion:
+        """With one more `mode`, which takes about this `share` of the steps."""
+        entered = (1 - _FIRST_PERSISTENCE) * share / (1 - share)
+        switching = np.pad((1 - entered) * self.switching, (0, 1), constant_values=entered)
+        switching[-1] = *(1 - _FIRST_PERSISTENCE) * self.build().shares, _FIRST_PERSISTENCE
+        return OwnMotion((*self.modes, mode), switching)
+
+    def without_mode(self, index: int) -> OwnMotion:
+        rest = np.delete(np.delete(self.switching, index, 0), index, 1)
+        modes = self.modes[:index] + self.modes[index + 1 :]
+        return OwnMotion(modes, rest / rest.sum(axis=1, keepdims=True))
 
     @property
     def velocity_sd(self) -> float:

@@ -17,10 +17,10 @@ from trackbench.calibration.movies.assemble import CalibratedModel, assemble_mod
 from trackbench.calibration.movies.depth import axial_step_in_turn, axial_step_of
 from trackbench.calibration.movies.sample import robust_sd
 from trackbench.calibration.movies.values import Calibration
-from trackbench.calibration.tables.learning import Learner
-from trackbench.calibration.tables.search import FEW
+from trackbench.calibration.tables.fit import Scored
+from trackbench.calibration.tables.offers import FEW
 from trackbench.calibration.tables.stretches import LearnedStretches, learn_in_stretches
-from trackbench.calibration.tables.table import Fit, Table
+from trackbench.calibration.tables.table import Table
 from trackbench.calibration.tables.values import PointCalibration
 from trackbench.data import Movie
 from trackbench.detection.spots import detect_spots
@@ -65,16 +65,17 @@ def learn_motion(movie: Movie, model: CalibratedModel, given: Calibration) -> Ca
             learned, axial_step = _learn_in_depth(table, model, sensor, fixed, given.axial_step)
         else:
             learned = learn_in_stretches(table, fixed.for_learning())
-        table, fit, shared, blind = learned
+        best, shared, blind = learned
         if not shared or n_frames == len(movie):
             break
         n_frames = len(movie)
 
     values = model.calibration.known()
-    plain = len(fit.own.modes) == 1 and not fit.own.velocity_sd
+    own = best.fit.own
+    plain = len(own.modes) == 1 and not own.velocity_sd
     if not plain or shared or intervals or blind.sum() > len(model.blind_frames):
         values = {name: values[name] for name in values if name not in _MOTION_VALUES}
-        values |= fit.own.values() | rounded(_population(table, fit, sensor, imaging))
+        values |= own.values() | rounded(_population(best, sensor, imaging))
         values |= rounded({"axial_step": axial_step})
     calibration = Calibration(**with_one_motion(values | given.known()))
     brightness = replace(
@@ -107,16 +108,16 @@ def _learn_in_depth(
         # A table's points have one error for all axes.
         blend = math.sqrt(np.mean((scale * errors) ** 2))
         learned = learn_in_stretches(_scaled(table, scale, blend), fixed.for_learning())
-        part, points = learned.stretch, learned.stretch.points
-        links = Learner(part, {}, np.random.default_rng(0)).links(learned.fit)
+        (recording,) = learned.best.fit.recordings
+        (links,) = learned.best.links
         if given or len(links.later) < FEW:
             break
-        own = points.position[links.later] - points.position[links.earlier]
-        own = (own - part.carried(learned.fit.shared, links)) / scale
-        variance = np.sum((points.columns[POSITION_SD][np.array(links)] / blend) ** 2, axis=0)
+        own = recording.own_steps(links) / scale
+        stated = recording.table.points.columns[POSITION_SD]
+        variance = np.sum((stated[np.array(links)] / blend) ** 2, axis=0)
         _, first, second = np.intersect1d(links.later, links.earlier, return_indices=True)
         before = axial_step
-        if learned.fit.shared and len(first) >= FEW:
+        if recording.shared and len(first) >= FEW:
             axial_step = axial_step_in_turn(own[first], own[second], before)
         else:
             axial_step = axial_step_of(own, np.outer(variance, errors**2), before)
@@ -135,18 +136,20 @@ def _scaled(table: Table, scale: Array, error_scale: float) -> Table:
     return replace(table, points=points, region=region)
 
 
-def _population(table: Table, fit: Fit, sensor: PointSensor, imaging: SpotImaging) -> Values:
+def _population(best: Scored, sensor: PointSensor, imaging: SpotImaging) -> Values:
     """What `steps` gets wrong where it loses the spots."""
+    fit = best.fit
+    (recording,) = fit.recordings
     lit = (1 - imaging.brightness.blink) * fit.rates.p_detect / sensor.p_detect
     values = {
         "survival": float(np.clip(fit.rates.survival, *steps.SURVIVALS)),
         "blink": float(np.clip(1 - lit, steps.LEAST_BLINK, steps.MOST_BLINK)),
     }
-    earlier, later = Learner(table, {}, np.random.default_rng(0)).links(fit)
-    if fit.shared and len(later) >= FEW:
-        light = table.points.columns["brightness"]
+    earlier, later = best.links[0]
+    if recording.shared and len(later) >= FEW:
+        light = recording.table.points.columns["brightness"]
         # The Cramér-Rao bound of a Gaussian spot's light, from that of its position.
-        error = (light * table.points.columns[POSITION_SD] / imaging.psf.sigma) ** 2 / 2
+        error = (light * recording.table.points.columns[POSITION_SD] / imaging.psf.sigma) ** 2 / 2
         change = robust_sd(light[later] - light[earlier]) ** 2 - 2 * np.median(error[later])
         correlation = 1 - change / (2 * imaging.brightness.sd**2)
         values["brightness_persistence"] = float(

@@ -1,158 +1,146 @@
-"""Stochastic expectation-maximisation: draw links under a model, and refit the model to them."""
+"""The objective of a table's calibration, and the race in which candidate models raise it.
 
+    objective = log p(detections | model) - parameters · charge(rows)
+
+The likelihood has the links summed out (`filtering`), and the shared steps too (`shared`). A
+candidate climbs by stochastic expectation-maximisation: links are drawn under it, and it is
+refitted to them.
+"""
+
+import logging
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from trackbench.calibration.tables import registration
+from trackbench.calibration.selection import charge, penalised
+from trackbench.calibration.tables.beliefs import dynamics_of
 from trackbench.calibration.tables.drawing import draw_links
-from trackbench.calibration.tables.filtering import Origins, filter_table
-from trackbench.calibration.tables.motion import FINEST, OwnPaths, dynamics_of, fit_motion
-from trackbench.calibration.tables.rates import chances_of, fit_rates
-from trackbench.calibration.tables.shared import fit_shared, flow_lengths
-from trackbench.calibration.tables.table import Fit, Links, SharedFit, Table, nearest_step
+from trackbench.calibration.tables.filtering import Likeness, Origins, filter_table
+from trackbench.calibration.tables.fit import Fit, Rates, Recording, Scored
+from trackbench.calibration.tables.motion import error_sd, fit_motion
+from trackbench.calibration.tables.rates import fit_rates, intensities_of, log_burst_ratio
+from trackbench.calibration.tables.table import Table, nearest_step
+from trackbench.models.sensor import POSITION_SD, Feature
 from trackbench.models.shared_kernels import flow_of
 from trackbench.support.arrays import Array
 
-# Links are drawn until there are about this many, but no more often than this.
-_LINKS_WANTED, _MOST_DRAWS = 1000, 20
-# A handful of links would be fitted exactly, and then allow nothing else.
-FEWEST_LINKS = 5
-# Rounds end once two in a row gain less than this log likelihood, and this much for each point.
-_LEAST_GAIN, _LEAST_GAIN_A_POINT = 0.1, 5e-4
-# The filter takes exact positions to have an error of this share of the finest spread.
-_EXACT = 0.1
-# A fit is given up if this many times its last gain would not do.
-_HOPE = 8
-# A frame is registered anew if it has lost this share of the usual links, and so many deviations.
-_LOST_SHARE, _LOST_SDS = 0.15, 3.0
+_LOG = logging.getLogger(__name__)
 
-
-class Filtered(NamedTuple):
-    """A `fit` with its score, each frame's part of that, and what links are drawn from."""
-
-    fit: Fit
-    frame_scores: Array
-    origins: Origins
-    end: Array
+# No length falls under this share of a typical step, or exact data would allow no surprise.
+_FINEST = 0.01
+# Links are drawn until there are about this many, to keep the noise of the draws out of the fit.
+_LINKS_WANTED = 600
+# But no more often than this.
+_MOST_DRAWS = 20
+# A candidate has converged once a round gains less than this share of a parameter's charge.
+_CONVERGED = 0.1
+# A candidate is dropped if this many more rounds like its last would not take it to the lead.
+_HOPE = 4
+# The rounds of a race. Few take half as many.
+_MOST_ROUNDS = 20
 
 
 class Learner:
-    """Learns what is not `given` of the models of one table."""
+    """Scores and refits the models of some `tables`, but for the values that are `given`."""
 
-    def __init__(self, table: Table, given: Mapping[str, Any], rng: np.random.Generator) -> None:
-        self.table, self.given, self.rng = table, given, rng
-        self.step = nearest_step(table.points)
-        self.finest = FINEST * self.step
-        self.exact = _EXACT * self.finest
-        self._last: tuple[Table, Filtered] | None = None
-        if given.get("noise_sd") == 0:
-            self.given = {**given, "noise_sd": self.exact}
+    def __init__(self, tables: Sequence[Table], given: Mapping[str, Any], seed: int = 0) -> None:
+        self.given = dict(given)
+        if all(POSITION_SD in table.points.columns for table in tables):
+            self.given["noise_sd"] = 0.0
+        per_frame = np.mean([table.per_frame for table in tables])
+        shares = Rates(1, 1, 1, 1, 1).scaled(1 / per_frame)._asdict()
+        self.given_rates = {name: given[name] * shares[name] for name in shares if name in given}
+        steps = [nearest_step(table.points, table.points) for table in tables]
+        self.step = float(np.median(steps)) or 1.0
+        self.finest = _FINEST * self.step
+        self._rng = np.random.default_rng(seed)
 
-    def filter(self, fit: Fit) -> Filtered:
-        """The last result is kept, since a fit that has just been scored is often drawn from."""
-        table = self.table
-        if self._last and self._last[0] is table and self._last[1].fit is fit:
-            return self._last[1]
-        self._last = None
-        chances, all_lone = chances_of(table, fit.rates)
+    def score(self, fit: Fit) -> Scored:
+        """`fit` with its objective, and with links that are drawn under it."""
+        passes = [self._filter(fit, recording) for recording in fit.recordings]
+        frame_scores, draws, bursts = zip(*passes, strict=True)
+        occam = sum(one.shared.occam for one in fit.recordings if one.shared)
+        log_likelihood = float(sum(scores.sum() for scores in frame_scores)) - occam
+        # Without this, any link would gain in a frame where many targets appear at once.
+        in_bursts = max(penalised(sum(bursts), 1, fit.n_rows), 0.0)
+        objective = penalised(log_likelihood + in_bursts, fit.n_parameters, fit.n_rows)
+        _LOG.debug("objective %.1f: %s, %s, %s", objective, fit.own.modes, fit.noise_sd, fit.rates)
+        return Scored(fit, log_likelihood, objective, frame_scores, draws)
+
+    def _filter(self, fit: Fit, recording: Recording) -> tuple[Array, Array, float]:
+        table = recording.table
+        frame = table.points.frame
+        intensities, expected = intensities_of(recording, fit.rates)
+        dynamics = dynamics_of(table, fit.own, error_sd(fit.noise_sd, self.finest))
+        flow = flow_of(recording.shared.motion if recording.shared else None)
+        likeness = _likeness(table, fit.feature)
         origins = Origins.empty(len(table), table.n_frames)
-        flow = flow_of(fit.shared.motion if fit.shared else None)
-        points, dynamics = table.measurements(fit.noise_sd), dynamics_of(table, fit.own)
-        filter_table(points, table.starts, dynamics, flow, chances, origins)
-        scores = all_lone + origins.log_odds
-        score = float(scores.sum()) - (fit.shared.cost if fit.shared else 0.0)
-        self._last = table, Filtered(fit._replace(score=score), scores, origins, chances.end)
-        return self._last[1]
+        filter_table(
+            table.measurements, table.starts, dynamics, flow, intensities, likeness, origins
+        )
+        linked = origins.probability[:, 1:].sum(axis=1)
+        n_links = linked.sum() * len(fit.recordings)
+        draws = [
+            draw_links(origins, frame, intensities.end, self._rng)
+            for _ in range(min(math.ceil(_LINKS_WANTED / (n_links + 1)), _MOST_DRAWS))
+        ]
+        all_lone = np.bincount(frame, np.log(intensities.lone), table.n_frames) - expected
+        bursts = log_burst_ratio(np.bincount(frame, 1 - linked, table.n_frames), expected)
+        return all_lone + origins.log_odds, np.array(draws), bursts
 
-    def draw(self, filtered: Filtered) -> Array:
-        """Each point's previous one, or NONE."""
-        return draw_links(filtered.origins, self.table.points.frame, filtered.end, self.rng)
+    def refit(self, scored: Scored) -> Scored:
+        """One round: the motion and the rates are fitted to the links, and then scored."""
+        fit = fit_motion(scored.fit, scored.draws, self.given, self.finest)
+        held = {"p_detect": 1.0} if fit.rates.p_detect == 1 else {}
+        rates = fit_rates(fit.recordings, scored.draws, fit.rates, held | self.given_rates)
+        return self.score(fit._replace(rates=rates))
 
-    def links(self, fit: Fit) -> Links:
-        return Links.of(self.draw(self.filter(fit)))
+    def race(
+        self, starts: Sequence[Scored], holder: Scored | None = None, rounds: int = _MOST_ROUNDS
+    ) -> Scored:
+        """The best that any of the `starts` becomes within `rounds`, or a `holder` that is better.
 
-    def refine(self, fit: Fit, rounds: int, to_beat: float = -math.inf) -> Fit:
-        """The best fit within so many rounds, or fewer if it is far from the score `to_beat`.
-
-        Shared motion is refitted where the fit has any.
+        After each round, at most the more promising half of the candidates go on.
         """
-        filtered = self.filter(fit)
-        best, idle = filtered.fit, 0
-        for _ in range(rounds if len(self.table) else 0):
-            filtered = self.filter(self._maximise(filtered))
-            gain = filtered.fit.score - best.score
-            best = filtered.fit if gain > 0 else best
-            idle = idle + 1 if gain < _LEAST_GAIN + _LEAST_GAIN_A_POINT * len(self.table) else 0
-            if idle == 2 or best.score + _HOPE * (max(gain, 0) + 1) < to_beat:
+        leader = best_of([*starts, holder] if holder else starts)
+        least_gain = _CONVERGED * charge(leader.fit.n_rows)
+        runners = [(start, 0.0) for start in starts]
+        for _ in range(rounds):
+            moved = [(self.refit(old), old, last_gain) for old, last_gain in runners]
+            leader = best_of([leader, *(new for new, _, _ in moved)])
+            runners = []
+            for new, old, last_gain in moved:
+                gain = new.objective - old.objective
+                # The draws make gains noisy, so one idle round does not end a candidate.
+                is_rising = max(gain, min(last_gain, gain + 2 * least_gain)) > least_gain
+                if is_rising and new.objective + _HOPE * max(gain, least_gain) > leader.objective:
+                    runners.append((new, gain))
+            runners.sort(key=lambda runner: -(runner[0].objective + runner[1]))
+            runners = runners[: math.ceil(len(moved) / 2)]
+            if not runners:
                 break
-        return best
-
-    def _maximise(self, filtered: Filtered) -> Fit:
-        fit, draws = filtered.fit, [self.draw(filtered)]
-        links = Links.of(draws[0])
-        wanted = min(_LINKS_WANTED // (len(links.later) + 1), _MOST_DRAWS)
-        draws += [self.draw(filtered) for _ in range(wanted - 1)]
-        if fit.shared:
-            fit = fit._replace(shared=self.fit_shared(links))
-        paths = OwnPaths(self.table, fit, draws)
-        if paths.n_links * paths.weight >= FEWEST_LINKS:
-            held = {"noise_sd": fit.noise_sd} if self.table.has_errors else {}
-            fit = fit_motion(paths, fit, {**held, **self.given}, self.finest, steps=2)
-        return fit._replace(rates=fit_rates(self.table, draws, fit.rates, self.given))
-
-    def fit_shared(self, links: Links, flows: bool = True) -> SharedFit | None:
-        kind = self.given.get("shared_motion")
-        if kind == "none":
-            return None
-        return fit_shared(self.table, links, kind != "flow", flows and kind != "shift")
-
-    def voted_links(self) -> Links | None:
-        """The links of the shifts that each frame votes for, unless all are for staying put."""
-        votes = {
-            frame: found
-            for frame in np.flatnonzero(self.table.counts[:-1]).tolist()
-            if (found := registration.vote(self.table, frame))
-        }
-        if not any(np.linalg.norm(step) > cell / 2 for step, cell in votes.values()):
-            return None
-        return _joined([registration.matches(self.table, t, *votes[t]) for t in votes])
-
-    def mended(self, links: Links, fit: Fit) -> Links | None:
-        """With new links in the frames that have lost theirs, if registration finds any."""
-        table, frame = self.table, self.table.points.frame
-        direct = frame[links.later] == table.next_seen[frame[links.earlier]]
-        linked = np.bincount(frame[links.earlier[direct]], minlength=table.n_frames)
-        possible = np.minimum(table.counts, np.append(table.counts, 0)[table.next_seen])
-        if not possible.any():
-            return None
-        usual = np.quantile(linked[possible > 0] / possible[possible > 0], 0.75)
-        spread = np.sqrt(possible * usual * (1 - usual) + 0.5)
-        margin = np.maximum(_LOST_SHARE * usual * possible, _LOST_SDS * spread)
-        own_sd = fit.shared.own_sd if fit.shared else self.step
-        found = {}
-        for lost in np.flatnonzero(linked < usual * possible - margin).tolist():
-            new = self._register(lost, own_sd)
-            if len(new.later) > linked[lost] + margin[lost] / 2:
-                found[lost] = new
-        kept = ~np.isin(frame[links.earlier], list(found))
-        rest = Links(links.earlier[kept], links.later[kept])
-        return _joined([rest, *found.values()]) if found else None
-
-    def _register(self, frame: int, own_sd: float) -> Links:
-        """By a shift, or by a warp if that matches clearly more points."""
-        table, reach = self.table, registration.MATCH_SDS * own_sd
-        shift = (registration.vote(table, frame) or [np.zeros(table.region.n_axes)])[0]
-        rigid = registration.matches(table, frame, shift, reach)
-        if not flow_lengths(table) or self.given.get("shared_motion") == "shift":
-            return rigid
-        steps = registration.warp(table, frame, shift, own_sd)
-        warped = registration.matches(table, frame, steps, reach)
-        margin = _LOST_SDS * math.sqrt(table.counts[frame])
-        return warped if len(warped.later) > len(rigid.later) + margin / 2 else rigid
+        return leader
 
 
-def _joined(parts: list[Links]) -> Links:
-    return Links(*map(np.concatenate, zip(*parts, strict=True)))
+def best_of(candidates: Iterable[Scored]) -> Scored:
+    return max(candidates, key=lambda candidate: candidate.objective)
+
+
+def clutter_log_likelihood(tables: Sequence[Table]) -> float:
+    """Of the model in which every point is clutter."""
+    log_likelihood = 0.0
+    for table in tables:
+        intensity = len(table) / max(np.sum(~table.blind), 1) * table.density * table.clutter_odds
+        log_likelihood += float(np.log(intensity).sum()) - len(table)
+    return log_likelihood
+
+
+def _likeness(table: Table, feature: Feature | None) -> Likeness:
+    """The density of a feature's change along a link, over its density in clutter."""
+    if feature is None:
+        return Likeness(np.empty(0), 1.0)
+    change_sd = math.sqrt(feature.step_sd**2 + 2 * feature.noise_sd**2)
+    peak = (feature.high - feature.low) / (math.sqrt(2 * math.pi) * change_sd)
+    return Likeness(table.points.columns[feature.column] / change_sd, peak)

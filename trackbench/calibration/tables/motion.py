@@ -1,180 +1,220 @@
 """The modes of motion and the position error, by their likelihood given the links."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, logit
 
 from trackbench.calibration.modes import Mode, OwnMotion
-from trackbench.calibration.tables.filtering import Dynamics, start_belief
-from trackbench.calibration.tables.table import Fit, Links, Table
-from trackbench.inference import kalman
+from trackbench.calibration.tables.beliefs import (
+    GAUSSIAN,
+    Dynamics,
+    advance,
+    condition,
+    dynamics_of,
+    start_belief,
+)
+from trackbench.calibration.tables.fit import Fit, Links, Recording
+from trackbench.calibration.tables.table import Table
 from trackbench.inference.association import NONE
 from trackbench.inference.association.links import first_of_track
-from trackbench.inference.kalman import copy_belief, predict, update
 from trackbench.support.arrays import Array
 from trackbench.support.compiled import kernel
 
+# More rows of a table's tracks than this would take time, and hardly change the estimate.
 _MOST_ROWS = 4000
-# No spread falls under this share of the slowest whole step, or exact data would allow no surprise.
-FINEST = 0.01
+# A handful of links would be fitted exactly, and then allow nothing else.
+_FEWEST_LINKS = 5
 # A velocity that fades faster, or is smaller than the random step, is what motion blur looks like.
-_PERSISTENCES = (0.6, 0.9995)
-# The least odds of a switch, against staying.
+_LEAST_PERSISTENCE = 0.6
+# With a persistence of 1, a velocity could never change.
+_MOST_PERSISTENCE = 0.9995
+# One of several modes steps at most this share of the spacing. A wider one would join the ends of
+# some targets to the births of others, wherever their number is steadier than Poisson's.
+_WIDEST_MODE = 1 / 3
+# The least odds of a switch, against staying, so that none is impossible.
 _RAREST_SWITCH = 1e-4
-# On the scale of logarithms and logits: a finite difference, and the longest step of the search.
-_NUDGE, _LONGEST_STEP = 1e-4, 1.5
-# The search is damped as if so much information spoke for each value as it is.
-_DAMPING, _HALVINGS = 0.5, 4
+# The finite difference, on the scale of logarithms and logits.
+_NUDGE = 1e-4
+# No value moves further on that scale in one step, which rests on links drawn for the old one.
+_LONGEST_STEP = 1.5
+# A step is damped as if so much information spoke for each value as it is.
+_DAMPING = 0.5
 
 
-def dynamics_of(table: Table, own: OwnMotion) -> Dynamics:
-    motion, n_axes = own.build(), table.region.n_axes
-    intervals, kind = table.interval_kinds
-    modes = np.zeros((len(intervals), len(own.modes)), kalman.MODE)
-    modes["switch"][..., : len(own.modes)] = own.switching
-    linear = motion.linear_modes()[0]
-    matrices = np.array([[mode.axis_matrices(0, dt) for mode in linear] for dt in intervals])
-    modes["transition"], modes["noise"] = matrices[:, :, :1], matrices[:, :, 1:]
-    if table.feature:
-        modes["feature_noise"] = (table.feature.step_sd / table.feature.noise_sd) ** 2
-    newborn = np.zeros((len(linear), 2 * n_axes + 2, 2 * n_axes))
-    speeds = np.arange(n_axes, 2 * n_axes)
-    newborn[:, speeds, speeds] = own.velocity_sd**2
-    newborn[:, kalman.EXTRA, kalman.WEIGHT] = motion.shares if len(linear) > 1 else 1.0
-    newborn[0, kalman.EXTRA, kalman.FEATURE_VARIANCE] = 1.0
-    return Dynamics(modes, kind, newborn)
+class _Paths(NamedTuple):
+    """The tracks of some draws of a table's links, one after another, less the shared motion.
 
+    `is_first` marks each track's first point. A row counts with `weight`, so that all the rows
+    together stand for one draw.
+    """
 
-class OwnPaths:
-    """The tracks of some draws of the links, one after another, without the shared motion."""
+    table: Table
+    points: Array
+    frame: Array
+    is_first: Array
+    weight: float
 
-    def __init__(self, table: Table, fit: Fit, draws: list[Array]) -> None:
-        rows, heads = [], []
-        for previous in draws:
-            first = first_of_track(previous)
-            linked = np.flatnonzero(np.bincount(first)[first] > 1)
-            rows.append(linked[np.argsort(first[linked], kind="stable")])
-            heads.append(previous[rows[-1]] == NONE)
-        row, head = np.concatenate(rows), np.concatenate(heads)
+    @classmethod
+    def of(cls, recording: Recording, draws: Array) -> Self:
+        table = recording.table
+        offsets = len(table) * np.arange(len(draws))[:, None]
+        previous = np.where(draws == NONE, NONE, draws + offsets).ravel()
+        track = first_of_track(previous)
+        linked = np.flatnonzero(np.bincount(track)[track] > 1)
+        linked = linked[np.argsort(track[linked], kind="stable")]
         # Whole tracks are left out evenly, and only then is the rest cut off.
-        kept = np.flatnonzero((np.cumsum(head) - 1) % (len(row) // _MOST_ROWS + 1) == 0)
-        row, self.head = row[kept[: 2 * _MOST_ROWS]], head[kept[: 2 * _MOST_ROWS]]
-        self.table, self.frame = table, table.points.frame[row]
-        self.n_links = np.sum(~self.head)
-        # The links of one draw that each row stands for.
-        self.weight = np.sum(~head) / len(draws) / max(self.n_links, 1)
-        self.points = table.measurements(fit.noise_sd)[row]
-        if fit.shared:
-            links = Links(row[np.flatnonzero(~self.head) - 1], row[~self.head])
-            position, steps = table.points.position, np.zeros((len(row), table.region.n_axes))
-            own = position[links.later] - position[links.earlier] - table.carried(fit.shared, links)
-            left = 1 - fit.shared.leverage[table.points.frame[links.earlier], None]
-            steps[~self.head] = own / np.sqrt(left)
-            self.points["position"][:, : steps.shape[1]] = np.cumsum(steps, axis=0)
+        number = np.cumsum(previous[linked] == NONE) - 1
+        kept = linked[number % (len(linked) // _MOST_ROWS + 1) == 0][: 2 * _MOST_ROWS]
+        is_first = previous[kept] == NONE
+        rows = kept % max(len(table), 1)
+        points = table.measurements[rows]
+        if recording.shared:
+            later = np.flatnonzero(~is_first)
+            links = Links(rows[later - 1], rows[later])
+            # The shared motion was fitted to these steps, and has taken up a part of each.
+            left = 1 - recording.shared.leverage[table.points.frame[links.earlier], None]
+            steps = np.zeros((len(rows), table.region.n_axes))
+            steps[later] = recording.own_steps(links) / np.sqrt(left)
+            points["position"][:, : table.region.n_axes] = np.cumsum(steps, axis=0)
+        weight = len(linked) / len(draws) / max(len(rows), 1)
+        return cls(table, points, table.points.frame[rows], is_first, weight)
 
     def log_densities(self, own: OwnMotion, noise_sd: float) -> Array:
         """Of each row given its track's earlier ones."""
-        if not self.table.has_errors:
-            self.points["variance"] = noise_sd**2
-        dynamics, result = dynamics_of(self.table, own), np.zeros(len(self.points))
-        scratch = np.zeros((2, *dynamics.newborn.shape))
-        _filter_paths(self.points, self.frame, self.head, dynamics, scratch, result)
+        dynamics = dynamics_of(self.table, own, noise_sd)
+        result = np.zeros(len(self.points))
+        scratch = np.zeros((2, len(own.modes)), GAUSSIAN)
+        _filter_paths(self.points, self.frame, self.is_first, dynamics, scratch, result)
         return result
 
 
 @kernel
 def _filter_paths(
-    points: Array, frames: Array, head: Array, dynamics: Dynamics, scratch: Array, result: Array
+    points: Array, frames: Array, is_first: Array, dynamics: Dynamics, scratch: Array, result: Array
 ) -> None:
-    belief, spare = scratch[0], scratch[1]
+    belief = scratch[0]
     for row in range(len(points)):
-        if head[row]:
-            start_belief(dynamics.newborn, points[row], belief)
+        if is_first[row]:
+            start_belief(dynamics, points[row], belief)
             continue
         for frame in range(frames[row - 1], frames[row]):
-            copy_belief(belief, spare)
-            predict(dynamics.modes[dynamics.kind[frame]], spare, belief)
-        result[row] = update(belief, points[row])
+            advance(dynamics, frame, belief, scratch[1])
+        result[row] = math.log(condition(dynamics, belief, points[row]))
 
 
 class _Coordinates:
-    """A motion and a position error as unbounded numbers: logarithms and logits."""
+    """A fit's motion and position error as logarithms and logits: a `start`, and its bounds.
+
+    The values that are `given` are left as they are, and no length falls under `finest`.
+    """
 
     def __init__(self, fit: Fit, given: Mapping[str, Any], finest: float) -> None:
-        self.fit, self.given = fit, given
-        own, spread = fit.own, (math.log(finest), math.inf)
-        entries = [(math.log(fit.noise_sd), *spread, "noise_sd")]
-        for step, velocity, persistence in own.modes:
-            entries.append((math.log(max(step, finest)), *spread, "step_sd"))
-            if velocity:
-                entries.append((math.log(velocity), *spread, "velocity_sd"))
-                least, most = logit(_PERSISTENCES)
-                entries.append((logit(persistence), least, most, "velocity_persistence"))
-        self.switches = ~np.eye(len(own.modes), dtype=bool)
-        chances = own.switching.clip(_RAREST_SWITCH)
-        rarest = math.log(_RAREST_SWITCH)
-        for odds in (chances / np.diag(chances)[:, None])[self.switches]:
-            entries.append((math.log(odds), rarest, -rarest, "switching"))
-        *numbers, names = zip(*entries, strict=True)
-        start, self.low, self.high = np.array(numbers)
+        self._fit = fit
+        self._given = given
+        own = fit.own
+        lengths = math.log(finest), math.inf
+        widest = _WIDEST_MODE * max(one.table.spacing for one in fit.recordings)
+        steps = lengths if len(own.modes) == 1 else (lengths[0], math.log(widest))
+        persistences = logit([_LEAST_PERSISTENCE, _MOST_PERSISTENCE])
+        switches = math.log(_RAREST_SWITCH), -math.log(_RAREST_SWITCH)
+        entries: dict[tuple[Any, ...], tuple[float, ...]] = {}
+        if fit.noise_sd:
+            entries["noise_sd",] = math.log(fit.noise_sd), *lengths
+        for index, mode in enumerate(() if "modes" in given else own.modes):
+            entries["step_sd", index] = math.log(max(mode.step_sd, finest)), *steps
+            if mode.velocity_sd:
+                persistence = logit(mode.velocity_persistence)
+                entries["velocity_sd", index] = math.log(mode.velocity_sd), *lengths
+                entries["velocity_persistence", index] = persistence, *persistences
+        switching = own.switching.clip(_RAREST_SWITCH)
+        for old, new in np.argwhere(~np.eye(len(own.modes), dtype=bool)):
+            odds = switching[old, new] / switching[old, old]
+            entries["switching", old, new] = math.log(odds), *switches
+        self._keys = [key for key in entries if key[0] not in given]
+        start, self.low, self.high = np.reshape([entries[key] for key in self._keys], (-1, 3)).T
         self.start = start.clip(self.low, self.high)
-        held = {*given, *(Mode._fields if "modes" in given else ())}
-        self.free = np.flatnonzero([name not in held for name in names])
 
     def decode(self, place: Array) -> tuple[OwnMotion, float]:
-        given, numbers = self.given, iter(place.tolist())
-        noise_sd, modes = math.exp(next(numbers)), []
-        for old in self.fit.own.modes:
-            mode = Mode(math.exp(next(numbers)))
-            if old.velocity_sd:
-                velocity, persistence = math.exp(next(numbers)), float(expit(next(numbers)))
-                mode = Mode(min(mode.step_sd, velocity), velocity, persistence)
-            modes.append(old if "modes" in given else as_given(mode, given))
-        odds = np.eye(len(modes))
-        odds[self.switches] = np.exp(list(numbers))
-        switching = self.fit.own.switching if "switching" in given else odds / odds.sum(1)[:, None]
-        return OwnMotion(tuple(modes), switching), given.get("noise_sd", noise_sd)
+        """The motion and the position error at a `place`."""
+        own = self._fit.own
+        noise_sd = self._fit.noise_sd
+        modes = list(own.modes)
+        odds = own.switching.copy() if "switching" in self._given else np.eye(len(modes))
+        for (name, *index), number in zip(self._keys, place.tolist(), strict=True):
+            value = float(expit(number)) if name == "velocity_persistence" else math.exp(number)
+            if name == "noise_sd":
+                noise_sd = value
+            elif name == "switching":
+                odds[tuple(index)] = value
+            else:
+                modes[index[0]] = modes[index[0]]._replace(**{name: value})
+        if not {"modes", "step_sd"} & self._given.keys():
+            modes = [m._replace(step_sd=min(m.step_sd, m.velocity_sd or math.inf)) for m in modes]
+        if "switching" not in self._given:
+            # No mode is entered more readily than it is kept. Modes that alternate would be the
+            # rhythm of the frames, as in pairs of exposures, and would link unrelated targets.
+            odds /= odds.sum(axis=1, keepdims=True)
+            np.fill_diagonal(odds, odds.max(axis=0))
+        return OwnMotion(tuple(modes), odds / odds.sum(axis=1, keepdims=True)), noise_sd
 
 
 def as_given(mode: Mode, given: Mapping[str, Any]) -> Mode:
+    """`mode` with the `given` values that it has a use for."""
     names = Mode._fields if mode.velocity_sd else Mode._fields[:1]
     return mode._replace(**{name: given[name] for name in names if name in given})
 
 
-def fit_motion(
-    paths: OwnPaths, fit: Fit, given: Mapping[str, Any], finest: float, steps: int
-) -> Fit:
-    """After some `steps` uphill, by the method of Berndt, Hall, Hall and Hausman (1974).
+def error_sd(noise_sd: float, finest: float) -> float:
+    """What the filters take for the position error, which they need to be above 0."""
+    return noise_sd or finest / 10
 
-    It takes the scatter of the rows' gradients for the curvature. No spread falls under `finest`.
+
+def fit_motion(fit: Fit, draws: Sequence[Array], given: Mapping[str, Any], finest: float) -> Fit:
+    """`fit` with a likelier motion and position error, given the `draws` of each table's links.
+
+    The values that are `given` stay, and no length falls under `finest`.
     """
+    paths = list(map(_Paths.of, fit.recordings, draws))
+    weights = np.concatenate([one.weight * ~one.is_first for one in paths])
     coordinates = _Coordinates(fit, given, finest)
-    place, free = coordinates.start, coordinates.free
+    if weights.sum() < _FEWEST_LINKS or not len(coordinates.start):
+        return fit
 
     def log_densities(place: Array) -> Array:
-        return paths.log_densities(*coordinates.decode(place))
+        own, noise_sd = coordinates.decode(place)
+        return np.concatenate([one.log_densities(own, error_sd(noise_sd, finest)) for one in paths])
 
-    here = log_densities(place)
-    for _ in range(steps if len(free) else 0):
-        nudged = place + _NUDGE * np.eye(len(place))[free]
-        slopes = (np.array([log_densities(other) for other in nudged]) - here) / _NUDGE
-        gradient = slopes.sum(axis=1)
-        pinned = (
-            np.where(gradient < 0, coordinates.low[free], coordinates.high[free]) == place[free]
-        )
-        slopes[pinned], gradient[pinned] = 0.0, 0.0
-        information = slopes @ slopes.T + _DAMPING / paths.weight * np.eye(len(free))
-        step = np.zeros(len(place))
-        step[free] = np.linalg.solve(information, gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        for halvings in range(_HALVINGS):
-            trial = np.clip(place + step / 2**halvings, coordinates.low, coordinates.high)
-            if (there := log_densities(trial)).sum() > here.sum():
-                place, here = trial, there
-                break
-        else:
-            break
-    own, noise_sd = coordinates.decode(place)
+    own, noise_sd = coordinates.decode(_step_uphill(log_densities, weights, coordinates))
     return fit._replace(own=own, noise_sd=noise_sd)
+
+
+def _step_uphill(terms: Callable[[Array], Array], weights: Array, box: _Coordinates) -> Array:
+    """A place in the `box` where the weighted sum of `terms` is higher than at its start.
+
+    The method is that of Berndt, Hall, Hall and Hausman (1974): the scatter of the terms' gradients
+    stands for the curvature.
+    """
+    place = box.start
+    here = terms(place)
+    nudged = place + _NUDGE * np.eye(len(place))
+    slopes = (np.array([terms(other) for other in nudged]) - here) / _NUDGE
+    is_pinned = np.where(slopes @ weights < 0, box.low, box.high) == place
+    slopes[is_pinned] = 0.0
+    information = slopes * weights @ slopes.T + _DAMPING * np.eye(len(place))
+    step = np.linalg.solve(information, slopes @ weights)
+    best = here @ weights
+    # Far from the peak the scatter overstates the curvature, so longer steps are tried too.
+    for factors in ((1, 2, 4), (1 / 2,), (1 / 8,)):
+        for factor in factors:
+            trial = box.start + np.clip(factor * step, -_LONGEST_STEP, _LONGEST_STEP)
+            trial = trial.clip(box.low, box.high)
+            if (height := terms(trial) @ weights) <= best:
+                break
+            place = trial
+            best = height
+        if place is not box.start:
+            break
+    return np.asarray(place)

@@ -1,56 +1,112 @@
-"""Matching the points of two frames without links, where all of them have moved at once."""
+"""Matching the points of two frames without a model, where all of them have moved at once.
+
+These links are only a start for a shared motion, which then has to raise the objective.
+"""
 
 import math
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from trackbench.calibration.tables.shared import FEWEST_FOR_SHIFT, Basis, flow_lengths
-from trackbench.calibration.tables.table import Links, Table
+from trackbench.calibration.tables.fit import Links, Recording
+from trackbench.calibration.tables.shared import FEWEST_FOR_SHIFT, flow_lengths, patterns_of
+from trackbench.inference.matchings import pair_probabilities, pairs_of
 from trackbench.support.arrays import Array
 
-# So many points vote, each for the steps to so many of its nearest in the next frame.
-_VOTERS, _CANDIDATES = 150, 100
-# Votes are counted in cells of these shares of the spacing. The fullest must beat chance, which
-# has as many tries as there are votes, by this much log likelihood.
-_CELLS, _CLEAR_WIN = (1 / 3, 1 / 8, 1 / 24), 6.0
-# A warp is annealed in these steps from this share of the spacing, among so many neighbours.
-_COOLING_STEPS, _HOTTEST, _NEIGHBOURS, _BALANCING_ROUNDS = 25, 0.6, 8, 4
-# The share of points that have no partner, and the deviations within which a partner lies.
-_UNMATCHED, MATCH_SDS = 0.1, 3.5
+# At most this many points of a frame vote on its shift.
+_VOTERS = 100
+# Each votes for the steps to this many of its nearest, which reach about five spacings.
+_CANDIDATES = 100
+# Votes are counted in cells of these shares of the spacing, for targets of any mobility.
+_CELLS = (1 / 3, 1 / 8, 1 / 24)
+# The fullest cell must beat chance, which has as many tries as there are votes, by these log odds.
+_CLEAR_WIN = 6.0
+# This many frames vote on whether the others need to.
+_PROBES = 4
+# A frame has lost its links if it has under this share of the usual ones.
+_KEPT_SHARE = 0.85
+# Counts of links differ by chance, and a partner lies, within this many standard deviations.
+_SDS = 3.0
+# A warp is annealed from this share of the spacing, at which neighbours can hardly be told apart.
+_HOTTEST = 0.6
+# It cools in this many steps.
+_COOLING_STEPS = 25
+# A warped point may match this many of its nearest.
+_NEIGHBOURS = 8
+# The share of points that a warp takes to have no partner.
+_UNMATCHED = 0.1
 
 
-def _frames(table: Table, frame: int) -> tuple[Array, Array]:
+def voted_links(recording: Recording) -> Links | None:
+    """The links of the shifts that the frames vote for, unless they vote for staying put."""
+    frames = np.flatnonzero(recording.table.counts)[:-1].tolist()
+    probes = (_vote(recording, frame) for frame in frames[:: len(frames) // _PROBES + 1])
+    if not any(np.linalg.norm(step) > cell / 2 for step, cell in filter(None, probes)):
+        return None
+    votes = {frame: _vote(recording, frame) for frame in frames}
+    return _joined([_matches(recording, frame, *vote) for frame, vote in votes.items() if vote])
+
+
+def mended_links(recording: Recording, links: Links, own_sd: float, warps: bool) -> Links | None:
+    """`links` with new ones in the frames that have lost theirs, or None if there are none.
+
+    A frame is registered by a shift, or if `warps` are allowed by one that matches clearly more.
+    `own_sd` is the standard deviation of a target's own step.
+    """
+    table = recording.table
+    frame = table.points.frame
+    linked = np.bincount(frame[recording.direct(links).earlier], minlength=table.n_frames)
+    possible = np.minimum(table.counts, np.append(table.counts, 0)[recording.next_seen])
+    if not possible.any():
+        return None
+    usual = np.quantile(linked[possible > 0] / possible[possible > 0], 0.75)
+    by_chance = _SDS * np.sqrt(possible * usual * (1 - usual) + 0.5)
+    margin = np.maximum((1 - _KEPT_SHARE) * usual * possible, by_chance)
+    found = {}
+    for lost in np.flatnonzero(linked < usual * possible - margin).tolist():
+        shift = (_vote(recording, lost) or [np.zeros(table.region.n_axes)])[0]
+        new = _matches(recording, lost, shift, _SDS * own_sd)
+        if warps and flow_lengths(table):
+            warped = _matches(recording, lost, _warp(recording, lost, shift, own_sd), _SDS * own_sd)
+            if len(warped.later) > len(new.later) + _SDS * math.sqrt(table.counts[lost]) / 2:
+                new = warped
+        if len(new.later) > linked[lost] + margin[lost] / 2:
+            found[lost] = new
+    kept = links.take(~np.isin(frame[links.earlier], list(found)))
+    return _joined([kept, *found.values()]) if found else None
+
+
+def _joined(parts: list[Links]) -> Links:
+    return Links(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _rows(recording: Recording, frame: int) -> tuple[Array, Array]:
     """The rows of `frame`, and of the next that is not blind."""
-    later = min(table.next_seen[frame], table.n_frames - 1)
-    return np.arange(*table.starts[frame : frame + 2]), np.arange(*table.starts[later : later + 2])
+    return recording.table.rows_of(frame), recording.table.rows_of(recording.next_seen[frame])
 
 
-def vote(table: Table, frame: int) -> tuple[Array, float] | None:
+def _vote(recording: Recording, frame: int) -> tuple[Array, float] | None:
     """The step that many points of `frame` take alike and how closely, if there plainly is one."""
-    earlier, later = (table.points.position[rows] for rows in _frames(table, frame))
+    table = recording.table
+    earlier, later = _rows(recording, frame)
     if min(len(earlier), len(later)) < FEWEST_FOR_SHIFT:
         return None
-    voters = earlier[:: len(earlier) // _VOTERS + 1]
-    nearest = KDTree(later).query(voters, min(_CANDIDATES, len(later)))[1]
-    steps = (later[nearest] - voters[:, None]).reshape(-1, voters.shape[1])
+    voters = table.points.position[earlier[:: len(earlier) // _VOTERS + 1]]
+    candidates = table.points.position[later]
+    nearest = KDTree(candidates).query(voters, min(_CANDIDATES, len(later)))[1]
+    steps = (candidates[nearest] - voters[:, None]).reshape(-1, voters.shape[1])
     # The votes that a unit of volume gets by chance, at most.
-    by_chance = len(voters) * len(later) * np.mean(table.density[_frames(table, frame)[1]])
-    best, found = _CLEAR_WIN + math.log(len(steps)), None
+    by_chance = len(voters) * table.density[later].sum()
+    best = _CLEAR_WIN + math.log(len(steps))
+    found = None
     for cell in np.multiply(_CELLS, table.spacing):
         expected = by_chance * np.prod(np.minimum(cell, table.sides))
         for offset in (0.25, 0.75):
-            cells = np.floor(steps / cell + offset).astype(np.int64)
-            cells -= cells.min(axis=0)
-            keys = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)
-            values, counts = np.unique(keys, return_counts=True)
-            # In a lattice many steps do equally well, and then the shortest is meant.
-            rivals = values[counts >= counts.max() - math.sqrt(counts.max()) / 2]
-            inside = np.flatnonzero(np.isin(keys, rivals))
-            winner = keys[inside[np.argmin(np.sum(steps[inside] ** 2, axis=1))]]
-            count = max(np.sum(keys == winner), expected)
+            alike = _fullest_cell(steps / cell + offset)
+            count = max(len(alike), expected)
             if (surprise := count * math.log(count / expected) - count + expected) > best:
-                best, found = surprise, (np.mean(steps[keys == winner], axis=0), float(cell))
+                best = surprise
+                found = np.mean(steps[alike], axis=0), float(cell)
     if found is None:
         return None
     step, cell = found
@@ -59,43 +115,55 @@ def vote(table: Table, frame: int) -> tuple[Array, float] | None:
     return step, cell
 
 
-def matches(table: Table, frame: int, steps: Array, reach: float) -> Links:
+def _fullest_cell(steps: Array) -> Array:
+    """The rows of `steps` that lie in the unit cell with the most of them."""
+    cells = np.floor(steps).astype(np.int64).T.copy()
+    cells -= cells.min(axis=1, keepdims=True)
+    keys = np.ravel_multi_index(tuple(cells), cells.max(axis=1) + 1)
+    values, counts = np.unique(keys, return_counts=True)
+    # In a lattice many steps do equally well, and then the shortest is meant.
+    rivals = values[counts >= counts.max() - math.sqrt(counts.max()) / 2]
+    inside = np.flatnonzero(np.isin(keys, rivals))
+    return np.flatnonzero(keys == keys[inside[np.argmin(np.sum(steps[inside] ** 2, axis=1))]])
+
+
+def _matches(recording: Recording, frame: int, steps: Array, reach: float) -> Links:
     """The points of `frame` that `steps` take to within `reach` of a point that has none nearer."""
-    earlier, later = _frames(table, frame)
-    position = table.points.position
+    earlier, later = _rows(recording, frame)
+    position = recording.table.points.position
     distance, nearest = KDTree(position[later]).query(position[earlier] + steps)
     order = np.argsort(distance)[: np.sum(distance < reach)]
     first = order[np.unique(nearest[order], return_index=True)[1]]
     return Links(earlier[first], later[nearest[first]])
 
 
-def warp(table: Table, frame: int, start: Array, own_sd: float) -> Array:
+def _warp(recording: Recording, frame: int, shift: Array, own_sd: float) -> Array:
     """The steps of the points of `frame` in a smooth field that takes them onto the next frame's.
 
-    This is coherent point drift (Myronenko and Song, 2010) from the shift `start`, with matches
-    that are balanced both ways and sharpen to `own_sd`.
+    This is coherent point drift (Myronenko and Song, 2010) from a `shift`, with one-to-one matches
+    that sharpen to `own_sd`.
     """
-    rows, later_rows = _frames(table, frame)
-    earlier, later = table.points.position[rows], table.points.position[later_rows]
-    design = Basis.of(table, flow_lengths(table)[:2][-1]).at(earlier)
-    tree, n_axes, hottest = KDTree(later), earlier.shape[1], _HOTTEST * table.spacing
-    steps, doubt = start + np.zeros_like(earlier), np.zeros(len(earlier))
-    stray = _UNMATCHED * len(later) * table.density[later_rows]
+    table = recording.table
+    rows, later_rows = _rows(recording, frame)
+    design = patterns_of(table, flow_lengths(table)[:2][-1]).at(0, table.points.position[rows])
+    start = table.points.position[rows] + shift
+    later = table.points.position[later_rows]
+    tree = KDTree(later)
+    ranks = np.arange(1, min(_NEIGHBOURS, len(later)) + 1)
+    lone = _UNMATCHED**2 * len(later) * table.density[later_rows]
+    hottest = _HOTTEST * table.spacing
+    field = np.zeros_like(start)
+    field_variance = np.zeros(len(start))
     for sd in np.geomspace(max(hottest, own_sd), own_sd, _COOLING_STEPS):
-        distance, near = tree.query(earlier + steps, min(_NEIGHBOURS, len(later)))
-        variance = sd**2 + doubt[:, None]
-        odds = np.exp(-(distance**2) / (2 * variance)) / (2 * math.pi * variance) ** (n_axes / 2)
-        odds, room = odds / stray[near], np.ones(near.shape)
-        for _ in range(_BALANCING_ROUNDS):
-            wanted = odds * room
-            claim = odds / (_UNMATCHED + (wanted.sum(axis=1, keepdims=True) - wanted).clip(0))
-            claims = np.bincount(near.ravel(), claim.ravel(), len(later))[near]
-            room = 1 / (1 + (claims - claim).clip(0))
-        chance = claim / (1 + claims)
-        weighted = design.T * chance.sum(axis=1)
-        pull = design.T @ np.einsum("ij,ijk->ik", chance, later[near] - (earlier + start)[:, None])
+        distance, near = tree.query(start + field, ranks)
+        variance = sd**2 + field_variance[:, None]
+        volume = (2 * math.pi * variance) ** (table.region.n_axes / 2)
+        odds = np.exp(-(distance**2) / (2 * variance)) / volume / lone[near]
+        pairs = pairs_of(np.repeat(np.arange(len(start)), len(ranks)), near.ravel(), odds.ravel())
+        probability = pair_probabilities(pairs).reshape(near.shape)
+        pull = design.T @ np.einsum("ij,ijk->ik", probability, later[near] - start[:, None])
         prior = (sd / hottest) ** 2 * np.eye(design.shape[1])
-        inverse = np.linalg.inv(weighted @ design + prior)
-        steps = start + design @ (inverse @ pull)
-        doubt = sd**2 * np.sum(design @ inverse * design, axis=1)
-    return np.asarray(steps)
+        inverse = np.linalg.inv(design.T * probability.sum(axis=1) @ design + prior)
+        field = design @ (inverse @ pull)
+        field_variance = sd**2 * np.sum(design @ inverse * design, axis=1)
+    return np.asarray(shift + field)

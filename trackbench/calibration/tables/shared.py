@@ -1,169 +1,196 @@
 """The motion that all targets share, by Gaussian process regression on their steps.
 
 A frame's shared step is a steady field, such as a drift, plus a field of its own. The size of the
-latter is one of a ladder that starts at zero, with chances that are learned from all frames. So a
-single jump or a burst is taken in full, and the frames between are left alone. The fields are
-shifts, or smooth over one of a few lengths: whichever has the greatest marginal likelihood.
+latter is one of a ladder that starts at zero, with probabilities that are learned from all frames.
+So a single jump or a burst is taken in full, and the frames between are left alone. The fields are
+shifts, or smooth over one of a few lengths.
 """
 
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import logsumexp
 
-from trackbench.calibration.tables.table import Links, SharedFit, Table
+from trackbench.calibration.selection import charge, penalised
+from trackbench.calibration.tables.fit import Links, Recording, SharedFit
+from trackbench.calibration.tables.table import Table
 from trackbench.models.shared_motion import SharedMotion
 from trackbench.support.arrays import Array
 
-# With fewer targets in a frame, what they share cannot be told from what is their own.
-FEWEST_FOR_SHIFT, FEWEST_FOR_FLOW = 3, 15
+# With fewer targets in a frame, a shift cannot be told from their own steps.
+FEWEST_FOR_SHIFT = 3
+# Nor can a flow with fewer than these.
+_FEWEST_FOR_FLOW = 15
 # A flow is smooth over one of these shares of the field's side, but over no less than one spacing.
 _LENGTHS = (1 / 2, 1 / 4, 1 / 8)
-# Its grid has this many cells to a length, and it keeps the patterns with this share of the first's
-# variance.
-_CELLS_PER_LENGTH, _LEAST_VARIANCE = 2.5, 1e-3
-# The variances of a field, over that of a typical own step.
+# Its grid has this many cells to a length, so that bilinear steps follow it closely.
+_CELLS_PER_LENGTH = 2.5
+# It leaves out the patterns that have under this share of the first one's variance.
+_LEAST_VARIANCE = 1e-3
+# The variances that a field may have, over that of a typical own step.
 _LADDER = np.append(0.0, np.geomspace(1e-3, 1e7, 21))
 # Own steps are weighed as Student's t with these degrees of freedom, for some targets are fast.
-_DEGREES, _ROUNDS, _LADDER_ROUNDS = 4.0, 3, 15
+_DEGREES = 4.0
+# The rounds of each estimate that is found by iteration.
+_ROUNDS = 8
 # A field's patterns are known to the links of a frame long before this many.
 _MOST_LINKS_A_FRAME = 1000
+# A fit that takes up more of the own steps leaves too little to scale them back up.
 _MOST_LEVERAGE = 0.5
 
 
-class Basis(NamedTuple):
-    """Patterns (rows, columns, count) on a grid. A field is their sum with normal weights."""
-
-    patterns: Array
-    table: Table
-
-    @classmethod
-    def of(cls, table: Table, length: float | None) -> Self:
-        """Fields that are smooth over `length`, on top of a shift. For None, shifts alone."""
-        if length is None:
-            return cls(np.ones((1, 1, 1)), table)
-        sides = table.sides[1::-1]
-        lines = [np.linspace(0, s, math.ceil(_CELLS_PER_LENGTH * s / length) + 1) for s in sides]
-        (down, rows), (across, columns) = (
-            np.linalg.eigh(np.exp(-(np.subtract.outer(line, line) ** 2) / (2 * length**2)))
-            for line in lines
-        )
-        variances = np.outer(down, across)
-        one, other = np.nonzero(variances > _LEAST_VARIANCE * variances.max())
-        smooth = rows[:, None, one] * columns[None, :, other] * np.sqrt(variances[one, other])
-        return cls(np.dstack([np.ones(smooth.shape[:2]), smooth]), table)
-
-    def at(self, positions: Array) -> Array:
-        """The patterns (N, count) at these positions."""
-        return SharedMotion(self.patterns[None], self.table.region).at(0, positions)
-
-
 def flow_lengths(table: Table) -> list[float]:
-    """The lengths over which a flow could be told in this table."""
+    """The lengths over which a flow could be told in this table, longest first."""
     side = float(table.sides[:2].max())
     spacing = math.sqrt(table.sides[:2].prod() / table.per_frame)
     lengths = [share * side for share in _LENGTHS if share * side >= spacing]
-    return lengths if table.per_frame >= FEWEST_FOR_FLOW else []
+    return lengths if table.per_frame >= _FEWEST_FOR_FLOW else []
 
 
-def fit_shared(table: Table, links: Links, shifts: bool, flows: bool) -> SharedFit | None:
-    """The likeliest of `shifts` and `flows`, or None if the `links` speak for neither."""
-    frame = table.points.frame
-    direct = np.flatnonzero(frame[links.later] == table.next_seen[frame[links.earlier]])
-    direct = direct[np.argsort(frame[links.earlier[direct]], kind="stable")]
-    n_frames = len(np.unique(frame[links.earlier[direct]]))
-    if not n_frames or len(direct) < FEWEST_FOR_SHIFT * n_frames:
-        return None
-    direct = direct[:: len(direct) // (n_frames * _MOST_LINKS_A_FRAME) + 1]
-    links = Links(links.earlier[direct], links.later[direct])
-    lengths = flow_lengths(table) if flows and len(direct) >= FEWEST_FOR_FLOW * n_frames else []
-    # Each size of field that is learned costs what the Bayesian information criterion charges.
-    price, best, best_gain = math.log(len(direct)), None, -math.inf
-    for length in [None, *lengths]:
-        regression = _Regression(Basis.of(table, length), links)
-        gain = regression.solve() - price * (1 if length is None else 2)
-        if length is None:
-            plain = regression.log_likelihood_without
-        if gain > max(best_gain, plain) and (shifts or length or not lengths):
-            best, best_gain = regression, gain
-        elif length and best and length < lengths[0]:
-            break
-    return best.result(price) if best else None
+def patterns_of(table: Table, length: float) -> SharedMotion:
+    """Patterns on a grid, in place of the axes of one step. A field sums them with normal weights.
+
+    The first is a shift. The others, if `length` is finite, make fields that are smooth over it.
+    """
+    if length == math.inf:
+        return SharedMotion(np.ones((1, 1, 1, 1)), table.region)
+    sides = table.sides[1::-1]
+    lines = [np.linspace(0, s, math.ceil(_CELLS_PER_LENGTH * s / length) + 1) for s in sides]
+    (down, rows), (across, columns) = (
+        np.linalg.eigh(np.exp(-(np.subtract.outer(line, line) ** 2) / (2 * length**2)))
+        for line in lines
+    )
+    variances = np.outer(down, across)
+    one, other = np.nonzero(variances > _LEAST_VARIANCE * variances.max())
+    smooth = rows[:, None, one] * columns[None, :, other] * np.sqrt(variances[one, other])
+    return SharedMotion(np.dstack([np.ones(smooth.shape[:2]), smooth])[None], table.region)
 
 
-class _Regression:
-    """Of the steps of `links`, in order of frame, on the patterns of a `basis`."""
+class _Steps(NamedTuple):
+    """The `steps` of links from `start`, in order of frame.
 
-    def __init__(self, basis: Basis, links: Links) -> None:
-        table, self.basis = basis.table, basis
-        position, frame = table.points.position, table.points.frame
-        self.steps = position[links.later] - position[links.earlier]
-        self.design = basis.at(position[links.earlier])
-        self.frames, first, self.group = np.unique(
-            frame[links.earlier], return_index=True, return_inverse=True
-        )
-        self.rows = list(map(slice, first, [*first[1:], len(self.steps)]))
+    Each of the `frames` that has links has these `rows` of them, which take this `time`. `group`
+    is each link's index into those three.
+    """
+
+    table: Table
+    start: Array
+    steps: Array
+    frames: Array
+    rows: list[slice]
+    time: Array
+    group: Array
+
+    @classmethod
+    def of(cls, recording: Recording, links: Links) -> Self:
+        table = recording.table
+        frame = table.points.frame
+        links = links.take(np.argsort(frame[links.earlier], kind="stable"))
+        most = _MOST_LINKS_A_FRAME * len(np.unique(frame[links.earlier]))
+        links = links.take(np.arange(0, len(links.later), len(links.later) // most + 1))
+        start = table.points.position[links.earlier]
+        frames, first, group = np.unique(frame[links.earlier], True, True)
+        rows = list(map(slice, first, [*first[1:], len(start)]))
         times = np.append(0.0, np.cumsum(table.intervals))
-        self.time = times[table.next_seen[self.frames]] - times[self.frames]
-        # Exact copies of a position must not make every other step an outlier.
-        self.least_variance = 1e-4 * np.mean(self.steps**2) or 1.0
-        self.log_likelihood_without = self._weigh(self.steps, np.zeros(len(self.frames)))
+        time = times[recording.next_seen[frames]] - times[frames]
+        return cls(
+            table, start, table.points.position[links.later] - start, frames, rows, time, group
+        )
 
-    def _weigh(self, residuals: Array, leverage: Array) -> float:
-        """Fit the scale of the own steps and each link's weight. Returns their log likelihood."""
-        n_axes, time = residuals.shape[1], self.time[self.group]
+
+class _OwnSteps(NamedTuple):
+    """The scale of the steps that a shared motion leaves, and a link's weight in a regression."""
+
+    variance: float
+    weights: Array
+    log_likelihood: float
+
+    @classmethod
+    def of(cls, steps: _Steps, residuals: Array, leverage: Array | float) -> Self:
+        n_axes = residuals.shape[1]
+        time = steps.time[steps.group]
         squares = np.sum(residuals**2, axis=1) / time
-        unshrunk = squares / (1 - leverage[self.group])
-        variance = np.mean(unshrunk) / n_axes
-        for _ in range(_LADDER_ROUNDS):
-            variance = max(variance, self.least_variance)
-            trust = (_DEGREES + n_axes) / (_DEGREES + unshrunk / variance)
-            variance = trust @ unshrunk / trust.sum() / n_axes
-        self.variance = variance = max(variance, self.least_variance)
-        # Scaled to the curvature of the t distribution's log density.
-        self.weights = trust / time / variance * _DEGREES / (_DEGREES + 1)
-        tails = (_DEGREES + n_axes) * np.log1p(squares / variance / _DEGREES)
-        return float(-(tails.sum() + len(squares) * n_axes * math.log(variance)) / 2)
-
-    def solve(self) -> float:
-        """Fit the fields, and return the log marginal likelihood."""
+        unshrunk = squares / (1 - leverage)
+        # Exact copies of a position must not make every other step an outlier.
+        least = 1e-4 * np.mean(steps.steps**2) or 1.0
+        variance = max(np.median(unshrunk) / n_axes, least)
         for _ in range(_ROUNDS):
-            self._fit_fields()
-            fields = self.own + self.time[:, None, None] * self.steady
-            fitted = [self.design[rows] @ f for rows, f in zip(self.rows, fields, strict=True)]
-            log_likelihood = self._weigh(self.steps - np.vstack(fitted), self.leverage)
-        return log_likelihood - self.cost
+            trust = (_DEGREES + n_axes) / (_DEGREES + unshrunk / variance)
+            variance = max(trust @ unshrunk / trust.sum() / n_axes, least)
+        # Scaled to the curvature of the t distribution's log density.
+        weights = trust / time / variance * _DEGREES / (_DEGREES + 1)
+        tails = (_DEGREES + n_axes) * np.log1p(squares / variance / _DEGREES)
+        return cls(variance, weights, -float(np.sum(tails + n_axes * math.log(variance))) / 2)
 
-    def _fit_fields(self) -> None:
-        weighted = self.design * self.weights[:, None]
-        precision, axes = np.linalg.eigh([weighted[r].T @ self.design[r] for r in self.rows])
-        precision, time = precision.clip(0), self.time[:, None, None]
-        information = axes.mT @ np.array([weighted[r].T @ self.steps[r] for r in self.rows])
-        ladder, left = _LADDER * self.variance, information
-        for _ in range(2):
-            # A frame with a large field of its own says little about the steady one.
-            spread = _shrink(precision, left, ladder)[0]
-            open_to = (1 - spread * precision)[..., None] * time
-            total = np.sum((axes * (open_to * time).mT * precision[:, None]) @ axes.mT, axis=0)
-            values, vectors = np.linalg.eigh(total)
-            pull = vectors.T @ np.sum(axes @ (open_to * information), axis=0)
-            spread, self.cost = _shrink(values[None].clip(0), pull[None], ladder)
-            self.steady = vectors @ (spread.T * pull)
-            left = information - time * precision[..., None] * (axes.mT @ self.steady)
-        spread, cost = _shrink(precision, left, ladder)
-        self.own, self.cost = axes @ (spread[..., None] * left), self.cost + cost
-        used = np.sum(spread * precision, axis=1) / np.bincount(self.group)
-        self.leverage = np.minimum(used, _MOST_LEVERAGE)
 
-    def result(self, price: float) -> SharedFit:
-        table = self.basis.table
-        weights = table.intervals[:-1, None, None] * self.steady
-        weights[self.frames] += self.own
-        leverage = np.zeros(table.n_frames)
-        leverage[self.frames] = self.leverage
-        motion = SharedMotion(self.basis.patterns @ weights[:, None], table.region)
-        return SharedFit(motion, self.cost + price, leverage, math.sqrt(self.variance))
+def fit_shared(recording: Recording, links: Links, kind: str | None) -> SharedFit | None:
+    """The shared motion that best explains the steps of `links`, or None if none explains more.
+
+    `kind` is "shift" or "flow" to seek only that, "none", or None for any.
+    """
+    links = recording.direct(links)
+    frames = np.unique(recording.table.points.frame[links.earlier])
+    per_frame = len(links.later) / max(len(frames), 1)
+    if kind == "none" or per_frame < FEWEST_FOR_SHIFT:
+        return None
+    steps = _Steps.of(recording, links)
+    flows = flow_lengths(steps.table) if kind != "shift" and per_frame >= _FEWEST_FOR_FLOW else []
+    n_links = len(steps.steps)
+    own = _OwnSteps.of(steps, steps.steps, 0.0)
+    best = None
+    best_score = own.log_likelihood
+    for length in flows if kind == "flow" and flows else [math.inf, *flows]:
+        patterns = patterns_of(steps.table, length)
+        score = -math.inf
+        # Each fit weighs the steps by what the last one left, until the two agree.
+        for _ in range(_ROUNDS):
+            last_score = score
+            shared, own = _regress(steps, patterns, own)
+            score = penalised(own.log_likelihood - shared.occam, shared.n_parameters, n_links)
+            if score < best_score or abs(score - last_score) < charge(n_links):
+                break
+        if score > best_score:
+            best = shared
+            best_score = score
+        elif length in flows[1:]:
+            break
+    return best
+
+
+def _regress(steps: _Steps, patterns: SharedMotion, own: _OwnSteps) -> tuple[SharedFit, _OwnSteps]:
+    """The posterior mean of the fields given the `own` steps' weights, and the steps it leaves."""
+    table = steps.table
+    design = patterns.at(0, steps.start)
+    weighted = design * own.weights[:, None]
+    # In each frame's eigenvectors, the weights of its field are independent.
+    precision, axes = np.linalg.eigh([weighted[rows].T @ design[rows] for rows in steps.rows])
+    precision = precision.clip(0)
+    information = axes.mT @ np.array([weighted[rows].T @ steps.steps[rows] for rows in steps.rows])
+    time = steps.time[:, None, None]
+    ladder = _LADDER * own.variance
+    variance, _ = _shrink(precision, information, ladder)
+    for _ in range(2):
+        # A frame with a large field of its own says little about the steady one.
+        open_to = (1 - variance * precision)[..., None] * time
+        total = np.sum((axes * (open_to * time).mT * precision[:, None]) @ axes.mT, axis=0)
+        values, vectors = np.linalg.eigh(total)
+        pull = vectors.T @ np.sum(axes @ (open_to * information), axis=0)
+        steady_variance, steady_occam = _shrink(values[None].clip(0), pull[None], ladder)
+        steady = vectors @ (steady_variance.T * pull)
+        left = information - time * precision[..., None] * (axes.mT @ steady)
+        variance, occam = _shrink(precision, left, ladder)
+    fields = axes @ (variance[..., None] * left)
+
+    whole = fields + time * steady
+    fitted = np.vstack([design[rows] @ one for rows, one in zip(steps.rows, whole, strict=True)])
+    leverage = np.zeros(table.n_frames)
+    leverage[steps.frames] = np.sum(variance * precision, axis=1) / np.bincount(steps.group)
+    leverage = np.minimum(leverage, _MOST_LEVERAGE)
+    own = _OwnSteps.of(steps, steps.steps - fitted, leverage[steps.frames[steps.group]])
+    weights = table.intervals[:-1, None, None] * steady
+    weights[steps.frames] += fields
+    motion = SharedMotion(patterns.steps @ weights[:, None], table.region)
+    return SharedFit(motion, steady_occam + occam, leverage, math.sqrt(own.variance)), own
 
 
 def _shrink(precision: Array, information: Array, ladder: Array) -> tuple[Array, float]:
@@ -172,16 +199,17 @@ def _shrink(precision: Array, information: Array, ladder: Array) -> tuple[Array,
     The data give independent weights this `precision` (fields, patterns) and `information` (fields,
     patterns, axes). Each field's prior variance is one of the `ladder`.
     """
-    squares, n_axes = np.sum(information**2, axis=2), information.shape[2]
+    squares = np.sum(information**2, axis=2)
     gained = ladder[:, None, None] * precision
-    spreads = ladder[:, None, None] / (1 + gained)
-    evidence = np.sum(spreads * squares - n_axes * np.log1p(gained), axis=2) / 2
-    ratios, prior = np.exp(evidence - evidence.max(axis=0)), np.full(len(ladder), 1 / len(ladder))
-    for _ in range(_LADDER_ROUNDS):
+    variances = ladder[:, None, None] / (1 + gained)
+    evidence = np.sum(variances * squares - information.shape[2] * np.log1p(gained), axis=2) / 2
+    ratios = np.exp(evidence - evidence.max(axis=0))
+    # One more field, which is likelier zero than any other size, keeps the prior modest.
+    extra = np.where(ladder, 1 / len(ladder), 1.0)
+    prior = np.ones(len(ladder))
+    for _ in range(2 * _ROUNDS):
         posterior = prior[:, None] * ratios / (prior @ ratios)
-        # One more field, which is likelier zero than any other size, keeps the chances modest.
-        prior = posterior.sum(axis=1) + np.where(ladder, 1 / len(ladder), 1.0)
-        prior /= prior.sum()
-    spread = np.einsum("lf,lfp->fp", posterior, spreads)
-    at_mean = np.sum(squares * spread * (1 - spread * precision / 2))
-    return spread, float(at_mean - logsumexp(evidence, axis=0, b=prior[:, None]).sum())
+        prior = (posterior.sum(axis=1) + extra) / (len(precision) + extra.sum())
+    variance = np.einsum("lf,lfp->fp", posterior, variances)
+    at_mean = np.sum(squares * variance * (1 - variance * precision / 2))
+    return variance, float(at_mean - np.sum(evidence.max(axis=0) + np.log(prior @ ratios)))

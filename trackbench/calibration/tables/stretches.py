@@ -12,22 +12,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackbench.calibration.tables.blind import with_sure_blind_frames
-from trackbench.calibration.tables.search import ModelSearch, learn
-from trackbench.calibration.tables.table import Fit, Table
+from trackbench.calibration.tables.fit import Scored
+from trackbench.calibration.tables.learning import Learner
+from trackbench.calibration.tables.search import extend, learn
+from trackbench.calibration.tables.table import Table
 from trackbench.models.shared_motion import SharedMotion
 from trackbench.support.arrays import Array
 from trackbench.support.progress import progress
 
-# Fitting a flow takes some kilobytes for each point. A stretch has this many, or this many frames.
-_MOST_POINTS, _FEWEST_FRAMES = 60_000, 20
+# Fitting a flow takes some kilobytes for each point, so a stretch has about this many at most.
+_MOST_POINTS = 60_000
+# But it has at least this many frames, to tell a steady motion from each frame's own.
+_FEWEST_FRAMES = 20
 
 
 class LearnedStretches(NamedTuple):
-    """The `fit` of one `stretch`, and the `shared` motion and `blind` frames of the whole table."""
+    """The `best` model of one stretch, and the `shared` motion and `blind` frames of them all."""
 
-    stretch: Table
-    fit: Fit
+    best: Scored
     shared: SharedMotion | None
     blind: Array
 
@@ -40,32 +42,19 @@ def learn_in_stretches(table: Table, given: Mapping[str, Any]) -> LearnedStretch
     end = table.n_frames - 1
     spans = list(pairwise([0, *sorted({*cuts.tolist()} - {0, end}), end]))
     middle = spans[len(spans) // 2]
-    stretch, fit = learn(_stretch(table, *middle), given)
-    motions, blind = [], table.blind.copy()
-    for span in progress(spans, "Calibrating"):
-        part, own = stretch, fit
-        if span != middle:
-            part, own = _extended(fit, stretch, _stretch(table, *span), given)
-        blind[span[0] : span[0] + part.n_frames] |= part.blind
-        if own.shared:
-            motions.append((span[0], own.shared.motion))
-    return LearnedStretches(stretch, fit, _joined(motions, table.n_frames), blind)
-
-
-def _extended(fit: Fit, source: Table, part: Table, given: Mapping[str, Any]) -> tuple[Table, Fit]:
-    """`part` with its blind frames, and the `fit` of `source` with that part's shared motion."""
-    held = {**given, "noise_sd": fit.noise_sd}
-    search = ModelSearch(with_sure_blind_frames(part), held, np.random.default_rng(0))
-    start = fit._replace(noise_sd=search.given["noise_sd"])
-    own = search.extend(start, part.per_frame / source.per_frame)
-    return search.table, own
-
-
-def _stretch(table: Table, first: int, last: int) -> Table:
-    frames = slice(first, last + 1)
-    points = table.points.take(np.arange(*table.starts[[frames.start, frames.stop]]))
-    points = replace(points, frame=points.frame - first)
-    return Table(points, table.region, table.intervals[frames], table.blind[frames])
+    best = learn([table.stretch(middle[0], middle[1] + 1)], given)
+    motions = []
+    blind = table.blind.copy()
+    for first, last in progress(spans, "Calibrating"):
+        fit = best.fit
+        if (first, last) != middle:
+            part = [table.stretch(first, last + 1)]
+            fit = extend(Learner(part, given), fit, part).fit
+        (recording,) = fit.recordings
+        blind[first : last + 1] |= recording.blind
+        if recording.shared:
+            motions.append((first, recording.shared.motion))
+    return LearnedStretches(best, _joined(motions, table.n_frames), blind)
 
 
 def _joined(motions: Sequence[tuple[int, SharedMotion]], n_frames: int) -> SharedMotion | None:
@@ -74,7 +63,8 @@ def _joined(motions: Sequence[tuple[int, SharedMotion]], n_frames: int) -> Share
         return None
     finest = max((motion for _, motion in motions), key=lambda motion: motion.nodes.size)
     nodes = finest.nodes
-    steps, places = np.zeros((n_frames - 1, *nodes.shape)), nodes.reshape(-1, nodes.shape[-1])
+    places = nodes.reshape(-1, nodes.shape[-1])
+    steps = np.zeros((n_frames - 1, *nodes.shape))
     for first, motion in motions:
         for frame, own in enumerate(motion.steps):
             on_grid = own if own.shape == nodes.shape else motion.at(frame, places)

@@ -17,6 +17,7 @@ from trackbench.inference.association.points import (
     sighted_rows,
 )
 from trackbench.inference.association.problem import GAP, POINT, Problem, Timeline
+from trackbench.inference.mode_records import mode_records
 from trackbench.models import scales
 from trackbench.models.sensor import POSITION_SD
 from trackbench.models.shared_kernels import flow_of
@@ -165,18 +166,10 @@ class AssociationParameters:
             nodes_per_x=flow.nodes_per_x * self.unit,
             nodes_per_y=flow.nodes_per_y * self.unit,
         )
-        return np.array([*map(self._modes, [1.0, *intervals])]), Timeline(frames, kinds, flow)
-
-    def _modes(self, interval: float) -> Array:
-        modes = np.zeros(len(self.motion.modes), kalman.MODE)
-        modes["switch"][:, : len(modes)] = self.motion.switch
-        for record, mode in zip(modes, self.motion.modes, strict=True):
-            for axis, unit in enumerate(self.units):
-                transition, noise = mode.axis_matrices(axis, interval)
-                record["transition"][axis], record["noise"][axis] = transition, noise / unit**2
+        modes = mode_records(self.motion, [1.0, *intervals], self.units)
         if self.feature:
             modes["feature_noise"] = (self.feature.step_sd / self.feature.noise_sd) ** 2
-        return modes
+        return modes, Timeline(frames, kinds, flow)
 
     def _births(self, detections: Detections, scans: Array) -> tuple[Array, Array, Array]:
         """The intensity of first detections at each point, and their velocity's two moments.
