@@ -96,7 +96,7 @@ def _draw_traits(rng: np.random.Generator) -> TableTraits:
         n_frames=int(np.clip(between(400, 2500) / n_targets, 12, 120)),
         n_axes=3 if rng.random() < 0.25 else 2,
         unit=between(1e-5, 1e5),
-        origin=sometimes(0.5, rng.choice([-1, 1]) * between(1, 1e4)),
+        origin=sometimes(0.5, float(rng.choice([-1, 1])) * between(1, 1e4)),
         motion=motion,
         step_sd=step_sd,
         speed=speed,
@@ -109,8 +109,8 @@ def _draw_traits(rng: np.random.Generator) -> TableTraits:
         p_detect=1 - sometimes(0.65, between(0.02, 0.25)),
         clutter_rate=sometimes(0.6, n_targets * between(0.02, 0.6)),
         survival=1 - sometimes(0.8, between(0.01, 0.12)),
-        n_clumps=int(sometimes(0.35, rng.integers(1, 4))),
-        n_far_rows=int(sometimes(0.2, rng.integers(1, 4))),
+        n_clumps=int(sometimes(0.35, int(rng.integers(1, 4)))),
+        n_far_rows=int(sometimes(0.2, int(rng.integers(1, 4)))),
     )
 
 
