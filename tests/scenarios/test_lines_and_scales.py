@@ -47,6 +47,14 @@ def test_a_movie_of_one_row_goes_to_a_tracker_of_points(command):
     assert scene.conventions.frame_time_s == 0.1
 
 
+def test_one_diffusion_along_a_line_is_one_mode_of_the_right_size():
+    model = calibrated(File().scene_of(TABLE.drop(columns="y"))).observations.model
+    found = model.calibration
+    assert (len(model.motion.shares), found.motion) == (1, "diffusion")
+    assert np.hypot(found.step_sd, np.sqrt(2) * found.noise_sd) == pytest.approx(STEP_SD, rel=0.1)
+    assert model.region.contains(TABLE.assign(y=0)[["x", "y"]].to_numpy()).all()
+
+
 def reviewed(table, folder, monkeypatch, **settings):
     # The tracks are given, so no model is needed.
     blank = Model(Region.of_image((1, 1)), Diffusion(1.0), Population(1.0))

@@ -117,14 +117,21 @@ def check_motion(
         noise_sd = BLUR * float(np.median(tracks.columns["x_sd"]))
         errors = np.diff(rng.normal(0, noise_sd, (3, *step.shape)), axis=0)
         before, step = before + errors[0], step + errors[1]
-    drawn = _drawn_steps(model, seen.n_frames, noise_sd, rng)
+    only_axis = None if seen.detections is None else seen.detections.only_axis
+    drawn = _drawn_steps(model, seen.n_frames, noise_sd, rng, only_axis)
     if not drawn.long > 0:
         return None
     steps = Steps.of(step, before, weight)
     return MotionCheck(steps, drawn, opinion.held, float(broken), model.region.n_axes)
 
 
-def _drawn_steps(model: Model, n_frames: int, noise_sd: float, rng: np.random.Generator) -> Steps:
+def _drawn_steps(
+    model: Model,
+    n_frames: int,
+    noise_sd: float,
+    rng: np.random.Generator,
+    only_axis: int | None = None,
+) -> Steps:
     """Of targets of a typical age, by the linear modes that the trackers use."""
     n_axes, motion = model.region.n_axes, Switching.of(model.motion)
     population = model.population
@@ -134,5 +141,7 @@ def _drawn_steps(model: Model, n_frames: int, noise_sd: float, rng: np.random.Ge
     for _ in range(typical_age(model, n_frames) // 2 + 2):
         states = [*states[-2:], motion.sample(states[-1], rng)]
     path = rng.normal(np.array(states)[..., :n_axes], noise_sd)
+    if only_axis is not None:
+        path = path[..., [only_axis]]
     before, step = np.diff(path, axis=0)
     return Steps.of(step, before, np.ones(DRAWS))

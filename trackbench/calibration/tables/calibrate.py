@@ -1,5 +1,6 @@
 """The model of a table of detections, or of several, learned together with the links."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from trackbench.calibration.selection import penalised
 from trackbench.calibration.tables.field import in_field, region_around
 from trackbench.calibration.tables.fit import Fit, Rates, Recording, Scored
 from trackbench.calibration.tables.learning import clutter_log_likelihood
+from trackbench.calibration.tables.line import ONE_MODE_ALONE, back_on_line, on_diagonal
 from trackbench.calibration.tables.offers import FEW
 from trackbench.calibration.tables.search import learn
 from trackbench.calibration.tables.table import Table
@@ -60,8 +62,19 @@ def calibrate_tables(
     given = PointCalibration.from_mapping(fixed or {})
     if len({source.detections.position.shape[1] for source in sources}) != 1:
         raise InputError("tables cannot share a model: give one or more, all 2-D or all 3-D")
-    tables = list(map(_table_of, sources))
-    best = learn(tables, given.for_learning())
+    if any(source.detections.only_axis is None for source in sources):
+        return _learn_models(sources, given, {})[0]
+    diagonal = [one._replace(detections=on_diagonal(one.detections)) for one in sources]
+    models, fit = _learn_models(diagonal, given, ONE_MODE_ALONE)
+    step_sd = math.hypot(max(mode.step_sd for mode in fit.own.modes), math.sqrt(2) * fit.noise_sd)
+    pairs = zip(models, sources, strict=True)
+    return [back_on_line(model, source.detections, step_sd or 1.0) for model, source in pairs]
+
+
+def _learn_models(
+    sources: Sequence[TimedDetections], given: PointCalibration, limits: Mapping[str, Any]
+) -> tuple[list[Model], Fit]:
+    best = learn(list(map(_table_of, sources)), {**given.for_learning(), **limits})
     fit = best.fit
     if fit.n_rows >= FEW and not given.known() and _is_noise(best):
         warn(
@@ -71,7 +84,7 @@ def calibrate_tables(
         rates = fit.rates._replace(clutter_rate=1.0, birth_rate=0.0, initial_count=0.0)
         fit = fit._replace(rates=rates)
     pairs = zip(fit.recordings, sources, strict=True)
-    return [_model_of(fit, recording, source.intervals, given) for recording, source in pairs]
+    return [_model_of(fit, recording, source.intervals, given) for recording, source in pairs], fit
 
 
 def _is_noise(best: Scored) -> bool:

@@ -138,7 +138,9 @@ def with_another_mode(learner: Learner, best: Scored) -> Iterator[Scored]:
     """With a slower walk, with a faster walk, and with a run."""
     fit = best.fit
     own = fit.own
-    if not _is_motion_free(learner) or len(own.modes) == MOST_MODES:
+    if not _is_motion_free(learner) or len(own.modes) == learner.given.get(
+        "most_modes", MOST_MODES
+    ):
         return
     paces = [mode.pace for mode in own.modes]
     spacing = max(one.table.spacing for one in fit.recordings)
