@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from trackbench.data import Detections
 from trackbench.inference import kalman
+from trackbench.inference.association.clock import SHORTEST_INTERVAL
 from trackbench.inference.association.points import likelihood_ratios
 from trackbench.inference.neighbours import nearest_in_frame
 from trackbench.models.region import Region
@@ -56,7 +57,7 @@ class Table:
     ) -> Table:
         """From `detections` in any order. Without `intervals`, the frames are evenly spaced."""
         points = detections.take(np.lexsort((detections.position[:, 0], detections.frame)))
-        padded = np.append(intervals, np.ones(n_frames))[:n_frames]
+        padded = np.append(intervals, np.ones(n_frames))[:n_frames].clip(SHORTEST_INTERVAL)
         return cls(points, region, padded, np.isin(np.arange(n_frames), list(blind_frames)))
 
     def __len__(self) -> int:
@@ -114,7 +115,7 @@ class Table:
     @cached_property
     def interval_kinds(self) -> tuple[Array, Array]:
         """A few intervals, and for each frame the index of the one that stands for its own."""
-        steps = np.round(np.log(self.intervals.clip(_INTERVAL_STEP**3)) / _INTERVAL_STEP)
+        steps = np.round(np.log(self.intervals) / _INTERVAL_STEP)
         kind = np.unique(steps, return_inverse=True)[1]
         return np.bincount(kind, self.intervals) / np.bincount(kind), kind
 

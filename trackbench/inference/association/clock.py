@@ -18,7 +18,7 @@ _FEWEST_BESIDE, _BY_CHANCE = 3, 1e-3
 # No link is sought across blind frames that under this share of the targets live through.
 _FEWEST_SURVIVORS = 1e-4
 # Two frames with one time stamp are taken to be this far apart.
-_SHORTEST_INTERVAL = 1e-3
+SHORTEST_INTERVAL = 1e-3
 # A model that allows no miss or no death would make one surprise fatal.
 MOST_CERTAIN = 0.999
 
@@ -51,7 +51,7 @@ class Clock(NamedTuple):
         _, run, length = np.unique(
             blind - np.arange(len(blind)), return_inverse=True, return_counts=True
         )
-        delays = np.cumsum([0.0, *(np.maximum(model.intervals, _SHORTEST_INTERVAL) - 1)])
+        delays = np.cumsum([0.0, *(np.maximum(model.intervals, SHORTEST_INTERVAL) - 1)])
         return cls(blind[(length[run] < longest) & (blind < n_frames)], delays, n_frames)
 
     @property
