@@ -135,7 +135,7 @@ def _is_motion_free(learner: Learner) -> bool:
 
 
 def with_another_mode(learner: Learner, best: Scored) -> Iterator[Scored]:
-    """With a slower walk, with a faster walk, and with a run."""
+    """With a slower walk, a faster walk, a run, or a slower copy of a run among walks."""
     fit = best.fit
     own = fit.own
     if not _is_motion_free(learner) or len(own.modes) == learner.given.get(
@@ -150,6 +150,9 @@ def with_another_mode(learner: Learner, best: Scored) -> Iterator[Scored]:
         speed = max(paces) if len(paces) > 1 or own.velocity_sd else fast
         run = Mode(speed / 8, speed, _WINDING if own.velocity_sd else _STRAIGHT)
         modes.append(as_given(run, learner.given))
+    if len(paces) > 1 and sum(mode.velocity_sd > 0 for mode in own.modes) == 1:
+        step_sd, velocity_sd, persistence = max(own.modes, key=lambda mode: mode.velocity_sd)
+        modes.append(Mode(step_sd / _MODE_RATIO, velocity_sd / _MODE_RATIO, persistence))
     for mode in modes:
         yield learner.score(fit._replace(own=own.with_mode(mode, _NEW_SHARE)))
 

@@ -37,6 +37,10 @@ _OFFERS: tuple[Offer, ...] = (
 _OFFERS_BY_FRAME: tuple[Offer, ...] = (offers.with_lost_frames, offers.with_other_blind_frames)
 # No part makes more offers in a row, and no search goes through the parts more often.
 _MOST_TURNS = 3
+# A sample that shows this many modes is likely to hide a rarer one, so a larger sample is asked.
+_MANY_MODES = 3
+# A sample is split between tables into at most this many shares.
+_MOST_SHARES = 4
 # The rounds of a race on whole tables, which starts close to its end.
 _ROUNDS_ON_ALL = 2
 
@@ -47,14 +51,22 @@ def learn(tables: Sequence[Table], given: Mapping[str, Any]) -> Scored:
     It is chosen on a sample of each, and then refitted to all their rows.
     """
     learner = Learner(tables, given)
-    samples = [table.sample(max(SAMPLE_ROWS // len(tables), SAMPLE_ROWS // 4)) for table in tables]
-    recordings = tuple(map(_first_recording, samples))
+    recordings = tuple(map(_first_recording, _samples(tables, SAMPLE_ROWS)))
     starts = first_candidates(learner, recordings, learner.step)
     voted = tuple(offers.sharing(learner, one, voted_links(one)) for one in recordings)
     if own_sds := [one.shared.own_sd for one in voted if one.shared]:
         starts += first_candidates(learner, voted, min(own_sds))
     best = _improve(learner, learner.race(starts), _OFFERS)
-    return best if samples == list(tables) else extend(learner, best.fit, tables)
+    n_rows = sum(map(len, tables))
+    if best.fit.n_rows < n_rows and len(best.fit.own.modes) >= _MANY_MODES:
+        best = extend(learner, best.fit, _samples(tables, 2 * SAMPLE_ROWS))
+        best = _improve(learner, best, [offers.with_another_mode])
+    return extend(learner, best.fit, tables) if best.fit.n_rows < n_rows else best
+
+
+def _samples(tables: Sequence[Table], n_rows: int) -> list[Table]:
+    """About `n_rows` in all, but of many tables enough for each to show its shared motion."""
+    return [table.sample(n_rows // min(len(tables), _MOST_SHARES)) for table in tables]
 
 
 def extend(learner: Learner, fit: Fit, tables: Sequence[Table]) -> Scored:

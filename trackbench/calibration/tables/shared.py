@@ -26,7 +26,7 @@ _LENGTHS = (1 / 2, 1 / 4, 1 / 8)
 # Its grid has this many cells to a length, so that bilinear steps follow it closely.
 _CELLS_PER_LENGTH = 2.5
 # It leaves out the patterns that have under this share of the first one's variance.
-_LEAST_VARIANCE = 1e-3
+_LEAST_VARIANCE = 5e-3
 # The variances that a field may have, over that of a typical own step.
 _LADDER = np.append(0.0, np.geomspace(1e-3, 1e7, 21))
 # Own steps are weighed as Student's t with these degrees of freedom, for some targets are fast.

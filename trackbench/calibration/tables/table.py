@@ -20,9 +20,9 @@ from trackbench.models.sensor import POSITION_SD
 from trackbench.support.arrays import Array
 
 # A sample has about this many rows. More would add little to the effective sample size.
-SAMPLE_ROWS = 1800
+SAMPLE_ROWS = 1000
 # A sample has at least this many frames, or it could not tell misses from ends.
-_FEWEST_FRAMES = 8
+_FEWEST_FRAMES = 6
 # The density is smoothed over one spacing, on a grid with this many cells to a spacing.
 _CELLS_PER_SPACING = 2
 # That grid has at most this many cells along an axis, which bounds its memory.
