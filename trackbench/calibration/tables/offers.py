@@ -81,11 +81,16 @@ def _sharing(learner: Learner, best: Scored, links: list[Links]) -> Iterator[Sco
         yield learner.score(fit._replace(recordings=recordings, own=own, noise_sd=noise_sd))
 
 
-def without_shared_motion(learner: Learner, best: Scored) -> Iterator[Scored]:
+def with_less_shared_motion(learner: Learner, best: Scored) -> Iterator[Scored]:
+    """With none, and with shifts in place of a flow, which may have been the targets' own runs."""
     recordings = best.fit.recordings
-    if any(one.shared for one in recordings) and "shared_motion" not in learner.given:
-        unshared = tuple(replace(one, shared=None) for one in recordings)
-        yield learner.score(best.fit._replace(recordings=unshared))
+    motions = [one.shared.motion for one in recordings if one.shared]
+    if not motions or "shared_motion" in learner.given:
+        return
+    for kind in ["none"] if all(motion.is_shift for motion in motions) else ["none", "shift"]:
+        pairs = zip(recordings, best.links, strict=True)
+        simpler = tuple(replace(one, shared=fit_shared(one, links, kind)) for one, links in pairs)
+        yield learner.score(best.fit._replace(recordings=simpler))
 
 
 def with_other_blind_frames(learner: Learner, best: Scored) -> Iterator[Scored]:

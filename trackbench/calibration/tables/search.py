@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from trackbench.calibration.tables.blind import blind_in, empty_runs
 from trackbench.calibration.tables.fit import Fit, Recording, Scored
 from trackbench.calibration.tables.learning import Learner
 from trackbench.calibration.tables.registration import voted_links
+from trackbench.calibration.tables.shared import fit_shared
 from trackbench.calibration.tables.starts import first_candidates
 from trackbench.calibration.tables.table import SAMPLE_ROWS, Table
 from trackbench.support.progress import progress
@@ -28,7 +30,7 @@ _OFFERS: tuple[Offer, ...] = (
     offers.with_other_blind_frames,
     offers.with_feature,
     offers.with_another_mode,
-    offers.without_shared_motion,
+    offers.with_less_shared_motion,
     offers.with_simpler_modes,
     offers.with_other_misses,
     offers.with_exact_positions,
@@ -93,7 +95,8 @@ def _recording_like(learner: Learner, fit: Fit, known: Recording, table: Table) 
         modes = [Mode(math.hypot(m.step_sd, shared_sd), *m[1:]) for m in fit.own.modes]
         own = OwnMotion(tuple(modes), fit.own.switching)
         links = learner.score(fit._replace(recordings=(recording,), own=own)).links[0]
-    return offers.sharing(learner, recording, links)
+    kind = "shift" if known.shared.motion.is_shift else learner.given.get("shared_motion")
+    return replace(recording, shared=fit_shared(recording, links, kind))
 
 
 def _improve(learner: Learner, best: Scored, parts: Sequence[Offer], **limits: int) -> Scored:
