@@ -2,9 +2,9 @@
 
     objective = log p(detections | model) - parameters · charge(rows)
 
-The likelihood has the links summed out (`filtering`), and the shared steps too (`shared`). A
-candidate climbs by stochastic expectation-maximisation: links are drawn under it, and it is
-refitted to them.
+The likelihood has the links summed out (`filtering`), and the shared steps too (`shared`), and lets
+lone points come in bursts (`rates`). A candidate climbs by stochastic expectation-maximisation:
+links are drawn under it, and it is refitted to them.
 """
 
 import logging
@@ -70,6 +70,7 @@ class Learner:
         return Scored(fit, log_likelihood, objective, frame_scores, draws)
 
     def _filter(self, fit: Fit, recording: Recording) -> tuple[Array, Array, float]:
+        """Each frame's log likelihood, draws of the links, and the gain from allowing bursts."""
         table = recording.table
         frame = table.points.frame
         intensities, expected = intensities_of(recording, fit.rates)

@@ -12,12 +12,13 @@ import numpy as np
 from trackbench.calibration.modes import MOST_MODES, Mode, OwnMotion
 from trackbench.calibration.selection import charge
 from trackbench.calibration.tables.blind import blind_in, empty_runs
-from trackbench.calibration.tables.fit import BLIND_RUN_PARAMETERS, Fit, Links, Recording, Scored
+from trackbench.calibration.tables.fit import BLIND_RUN_PARAMETERS, Links, Recording, Scored
 from trackbench.calibration.tables.learning import Learner, best_of
 from trackbench.calibration.tables.motion import as_given
 from trackbench.calibration.tables.registration import mended_links
 from trackbench.calibration.tables.shared import fit_shared
 from trackbench.models.sensor import Feature
+from trackbench.support.arrays import Array
 
 # Under this many rows or links, a table says too little to show a feature or to be called noise.
 FEW = 50
@@ -100,7 +101,7 @@ def with_other_blind_frames(learner: Learner, best: Scored) -> Iterator[Scored]:
     if not any(map(len, runs)):
         return
 
-    def blinded(chosen: list[np.ndarray]) -> Scored:
+    def blinded(chosen: list[Array]) -> Scored:
         pairs = zip(fit.recordings, chosen, strict=True)
         recordings = tuple(replace(one, blind=blind_in(one.table, some)) for one, some in pairs)
         return learner.score(fit._replace(recordings=recordings))
@@ -184,7 +185,7 @@ def with_other_misses(learner: Learner, best: Scored) -> Iterator[Scored]:
 
 def with_exact_positions(learner: Learner, best: Scored) -> Iterator[Scored]:
     """Without position errors, whose part of a step goes to the random walk."""
-    fit: Fit = best.fit
+    fit = best.fit
     n_seen = fit.n_rows * (1 - fit.rates.clutter_rate)
     is_flawless = fit.rates.p_detect == 1 and n_seen > fit.n_rows - 1
     if (
