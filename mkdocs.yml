@@ -75,6 +75,7 @@ nav:
           - vesicles: scenes/vesicles.md
           - After ISBI 2012: scenes/isbi.md
           - Traits of real movies: scenes/traits.md
+          - Assorted movies and tables: scenes/assorted.md
           - vo2009: scenes/vo2009.md
           - ants: scenes/ants.md
           - oh2004: scenes/oh2004.md

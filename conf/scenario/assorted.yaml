@@ -1,0 +1,1 @@
+_target_: trackbench.scenarios.assorted.Assorted
