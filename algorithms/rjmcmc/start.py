@@ -18,6 +18,7 @@ from trackbench.inference.neighbours import pairs_across
 from trackbench.inference.spot_records import shape_marks
 from trackbench.models.model import Model
 from trackbench.models.scales import typical_count
+from trackbench.models.sensor import EVIDENCE
 from trackbench.models.spots import SpotImaging
 
 from .prepared_movie import PreparedMovie
@@ -28,13 +29,19 @@ from .track_set import TrackSet
 PLAIN_LOG_RATIO = 30.0
 # With fewer spots over all frames, a tempered burn-in from an empty start is cheap.
 MANY_STATES = 5000
+# Above this ratio that burn-in leaves spots split in two, which no later move undoes.
+DAZZLING_LOG_RATIO = 300.0
+# A start leaves out the tracks that noise explains better: the sampler would learn a birth rate
+# from them before it had removed them, and then keep them. A link adds this much log likelihood.
+LINK_EVIDENCE = 2.0
 
 
 def starts_from_detections(prepared: PreparedMovie, model: Model) -> bool:
     n_frames = prepared.shape[0]
     is_large = n_frames * typical_count(model, n_frames) > MANY_STATES
-    is_plain = prepared.spot_log_ratio * prepared.fading[-1] ** 2 > PLAIN_LOG_RATIO
-    return bool(prepared.imaging.shapes.marks or (is_large and is_plain))
+    log_ratio = prepared.spot_log_ratio * prepared.fading[-1] ** 2
+    least_log_ratio = PLAIN_LOG_RATIO if is_large else DAZZLING_LOG_RATIO
+    return bool(prepared.imaging.shapes.marks or log_ratio > least_log_ratio)
 
 
 def detected_starts(
@@ -76,5 +83,8 @@ def detected_starts(
     for own in gains:
         chosen = best_matching(earlier, later, own)
         labels = components(len(found), earlier[chosen], later[chosen])
-        starts.append(TrackSet.of_spots(spots[allowed], found.frame, labels))
+        support = np.bincount(labels, found.columns[EVIDENCE] + LINK_EVIDENCE) - LINK_EVIDENCE
+        kept = support[labels] > 0
+        labels = np.unique(labels[kept], return_inverse=True)[1]
+        starts.append(TrackSet.of_spots(spots[allowed][kept], found.frame[kept], labels))
     return starts
