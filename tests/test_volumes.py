@@ -10,8 +10,8 @@ import trackbench
 from benchmarks.confocal import ConfocalStack
 from trackbench.calibration import calibrate_movie
 from trackbench.calibration.movies import sample
-from trackbench.calibration.movies.background import fit_background
-from trackbench.calibration.movies.depth import axial_step_of, fit_axial_sigma
+from trackbench.calibration.movies.depth import axial_step_of
+from trackbench.calibration.movies.parts.background import fit_background
 from trackbench.calibration.movies.values import FWHM_PER_SIGMA
 from trackbench.data import Movie
 from trackbench.errors import InputError
@@ -78,13 +78,11 @@ def test_large_volumes_are_measured_as_well_from_a_few(monkeypatch):
 
 @pytest.mark.parametrize("sigma", [0.6, 1.0, 2.5])
 def test_the_axial_width_of_dim_spots_is_unbiased(sigma):
-    rng = np.random.default_rng(0)
-    apart = np.arange(-9, 10) - rng.uniform(-0.5, 0.5, (300, 1))
-    profile = np.exp(-(((apart - rng.normal(0, sigma / 5, (300, 1))) / sigma) ** 2) / 2)
-    light = rng.normal(7 * profile / np.linalg.norm(profile, axis=1, keepdims=True))
-    assert fit_axial_sigma(light, np.ones_like(light), apart, 1.3 * sigma) == pytest.approx(
-        sigma, rel=0.06
-    )
+    # Each spot is about 7 standard errors high.
+    photons = 7 * (ConfocalStack.background * 44.5 * sigma * ConfocalStack.sigma**2) ** 0.5
+    stack = ConfocalStack(12, (20, 64, 64), 16, axial_sigma=sigma, photons=photons)
+    found = calibrate_movie(Movie.from_array(stack.draw(0)[0])).calibration
+    assert found.axial_fwhm / FWHM_PER_SIGMA == pytest.approx(sigma, rel=0.06)
 
 
 def test_the_axial_step_is_net_of_errors_and_as_expected_where_they_hide_it():
@@ -99,8 +97,8 @@ def test_a_background_that_changes_with_depth_is_followed():
     z, y, x = np.indices((9, 40, 48))
     level = 20 + 3 * (z % 2) + 10 * np.exp(-z / 4 - ((x - 20) ** 2 + (y - 25) ** 2) / 400)
     images = np.random.default_rng(0).normal(level, 1, (6, *level.shape)).astype(np.float32)
-    mean, glow, _ = fit_background(np.arange(6), images, 1.0, [96.0, 48.0, 16.0])
-    assert np.std(mean + glow.at(2) - level) < 0.1
+    found = fit_background(np.arange(6), images, 1.0, [96.0, 48.0, 16.0])
+    assert np.std(found.level + found.glow.at(2) - level) < 0.1
 
 
 def test_volumes_and_their_spacing_survive_a_tiff(tmp_path):

@@ -10,7 +10,7 @@ import pandas as pd
 from trackbench.analysis.look_alike import LookAlike, look_alike
 from trackbench.api import compare
 from trackbench.calibration.movies.assemble import CalibratedModel
-from trackbench.calibration.movies.brightness import NO_SPOTS_IN_VIEW
+from trackbench.calibration.movies.parts.brightness import NO_SPOTS_IN_VIEW
 from trackbench.data import Observations
 from trackbench.errors import InputError
 from trackbench.protocols import Tracker

@@ -188,7 +188,7 @@ def _tracks(sums: Array, early: Array, links: list[Array], reporting: Reporting)
     position = means[:, _POSITION][:, :n_axes] - reporting.offset
     kept = counts > LEAST_EXISTENCE * n_samples
     if model := reporting.model:
-        kept &= model.region.contains(position) & model.in_field(position)
+        kept &= model.region.shows(position) & model.in_field(position)
     earlier, later, votes = _votes(links, len(sums))
     is_likely = kept[earlier] & kept[later] & (votes > LEAST_LINK_PROBABILITY * n_samples)
     chosen = best_matching(earlier, later, votes * is_likely)

@@ -19,8 +19,11 @@ MARGIN_SIGMAS = 2.0
 
 def margin_for(imaging: SpotImaging, n_axes: int = 2) -> int:
     """In pixels and in slices alike."""
-    widest = imaging.psf.sigmas(n_axes).max() * math.exp(imaging.shapes.width_sd)
-    return math.ceil(MARGIN_SIGMAS * widest)
+    reach = MARGIN_SIGMAS * imaging.psf.sigmas(n_axes).max()
+    if imaging.psf.departure:
+        # Wings and rings shine in from further away.
+        reach = max(reach, imaging.psf.radius - 1)
+    return math.ceil(reach * math.exp(imaging.shapes.width_sd))
 
 
 def offset_of(margin: int, n_axes: int) -> Array:

@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 from trackbench.analysis.fit_check import check_fit
 from trackbench.calibration import calibrate_movie
 from trackbench.calibration.bodies.calibrate import shows_bodies
-from trackbench.calibration.movies.reading import choose_reading
 from trackbench.data import Movie, Tracks
 from trackbench.detection import Detector
 from trackbench.inference.structure import fit_structure, refine_structure, structure_knots
@@ -97,23 +96,13 @@ def test_lines_and_their_crossing_are_structure_and_stuck_spots_are_not(fading):
         assert abs(error[30:]).max() < spots.max() / 4
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_bead_is_read_as_its_centre_with_a_ring(sign):
-    centres = paths(0.5)[..., None, None]
-    apart = np.hypot(COLUMNS - centres[:, :, 0], ROWS - centres[:, :, 1])
-    light = np.sum(60 * np.exp(-(apart**2) / 14) - 55 * np.exp(-((apart - 7) ** 2) / 4), axis=1)
-    reading = choose_reading(noisy(128 + sign * light), np.ones(light.shape, bool), None)
-    assert reading.dark == (sign < 0) and reading.sigma == pytest.approx(2.6, rel=0.15)
-    assert (light[0] - reading.rings.light(light[0])).min() > -10
-
-
 def test_large_elongated_gaussians_are_spots_and_have_no_rings():
     marks = np.tile([0.0, 1.0, 0.3], (6, 1))
     frames = noisy([Psf(2.6).render(at, np.full(6, 8e3), SHAPE, marks) for at in paths(2.0)])
     assert not shows_bodies(Movie.from_array(frames))
     assert shows_bodies(Movie.from_array(noisy(100.0 * (frames > 50))))
-    reading = choose_reading(frames, np.ones(frames.shape, bool), None)
-    assert (reading.dark, reading.rings) == (False, None)
+    found = calibrate_movie(Movie.from_array(frames[:6])).calibration
+    assert (found.dark, found.rings) == (False, False)
 
 
 @pytest.mark.parametrize("dark", [False, True])

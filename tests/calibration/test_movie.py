@@ -80,8 +80,18 @@ def test_wide_dark_spots_in_gaussian_noise():
 @pytest.mark.slow
 def test_wings_are_measured():
     light = light_of(replace(PHOTONS, psf=Psf(1.0, 0.4, 2.8, window=9)), count=5)
-    found = calibrated(counted(10 * light + 20)).calibration
-    assert (found.fwhm, found.halo_share, found.halo_fwhm) == pytest.approx((2.35, 0.4, 6.6), 0.15)
+    imaging = calibrated(counted(10 * light + 20)).imaging
+    squares = np.arange(7.0) ** 2
+    expected = 4000 * Psf(1.0, 0.4, 2.8).profile(squares)
+    found = imaging.brightness.mean * imaging.psf.profile(squares)
+    assert found == pytest.approx(expected, rel=0.1, abs=1.0)
+
+
+def test_a_given_halo_is_the_shape_and_its_core_is_measured():
+    light = light_of(replace(PHOTONS, psf=Psf(1.0, 0.4, 2.8, window=9)), count=5)[:10]
+    model = calibrated(counted(10 * light + 20), halo_share=0.4, halo_fwhm=6.6)
+    assert (model.imaging.psf.halo_share, model.calibration.profile) == (0.4, [])
+    assert model.calibration.fwhm == pytest.approx(2.35, rel=0.05)
 
 
 def test_blinking_is_told_from_dying():

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from trackbench.inference.spot_search import filter_residual
 from trackbench.models import spot_kernels, spot_likelihood
 from trackbench.models.appearance import ShapeSpread, shape_columns
 from trackbench.models.spots import Brightness, Psf, SpotImaging
@@ -20,7 +21,14 @@ POISSON = SpotImaging(Psf(1.1, 0.2, 2.5), BRIGHTNESS, 20.0, noise_variance=16.0,
 WIDE = replace(GAUSSIAN, shapes=ShapeSpread(width_sd=0.3))
 OBLIQUE = replace(POISSON, shapes=ShapeSpread(width_sd=0.2, elongation_sd=0.4))
 VOLUME = replace(OBLIQUE, psf=Psf(1.1, axial_sigma=0.8))
+# A flat top and a dark ring.
+RINGED = replace(
+    GAUSSIAN,
+    psf=Psf(1.1, departure=(-0.3, -0.27, -0.2, -0.05, 0.1, 0.15, 0.0, -0.2, -0.35, -0.3, -0.1)),
+    shapes=OBLIQUE.shapes,
+)
 IMAGINGS = {"gaussian": GAUSSIAN, "poisson": POISSON, "wide": WIDE, "oblique": OBLIQUE}
+IMAGINGS["ringed"] = RINGED
 
 # x, y, z, brightness and three shape marks, of which `spot_of` picks those that an imaging has.
 numbers = st.tuples(
@@ -108,3 +116,13 @@ def test_the_matched_filter_reads_a_spots_brightness():
     correlation, energy = spot_likelihood.matched_filter(optics, light, np.full_like(light, 2.0))
     assert np.unravel_index(np.argmax(correlation), SHAPE) == (4, 6)
     assert correlation[4, 6] / energy[4, 6] == pytest.approx(50.0, rel=1e-4)
+
+
+@each_imaging
+def test_the_compiled_filter_is_the_twin_of_the_matched_filter(imaging):
+    image = residual_showing(imaging, spot_of(imaging, np.array([7.2, 5.6, 2.0, 80.0, 0, 0, 0])))
+    optics = spot_likelihood.Optics.of(imaging)
+    correlation, energy = spot_likelihood.matched_filter(optics, *image.residual(0))
+    z, error = filter_residual(imaging, image, 0)
+    np.testing.assert_allclose(error, energy**-0.5, rtol=1e-3)
+    np.testing.assert_allclose(z, correlation * energy**-0.5, atol=1e-2)

@@ -81,7 +81,7 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
     """
     frames, images = sample_movie(movie, imaging.defects.blind_frames if imaging.defects else ())
     tracks = replace(tracks, position=tracks.position[:, : len(movie.shape)])
-    inside = Region.of_image(movie.shape).contains(tracks.position)
+    inside = Region.of_image(movie.shape).shows(tracks.position)
     tracks = tracks.take(np.isin(tracks.frame, frames) & inside)
     start = imaging.brightness.floor + FIRST_BRIGHTNESS * imaging.brightness.mean
     n_axes, image = len(movie.shape), np.searchsorted(frames, tracks.frame)
@@ -108,7 +108,7 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
     residual /= np.sqrt(variance / inflation)
     z = np.stack([spot_search.filter_residual(imaging, prepared, k)[0] for k in range(len(frames))])
     shown = len(frames) // 2
-    # With any flicker and rings that were read from the frame.
+    # With any flicker that was read from the frame.
     level = images[shown] - imaging.polarity * prepared.excess[shown]
     level = np.where(
         prepared.counted[shown], level, imaging.empty_frame(frames[shown], movie.shape)[0]

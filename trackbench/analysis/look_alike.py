@@ -190,6 +190,5 @@ def _cut_imaging(imaging: SpotImaging, start: int, rows: slice, columns: slice) 
         )
     light, left = imaging.brightness, float(imaging.fading(start))
     faded = {name: left * getattr(light, name) for name in ("mean", "sd", "step_sd", "floor")}
-    # Simulated spots have no rings to take off.
     light = replace(light, **faded)
-    return replace(imaging, glow=glow, defects=defects, brightness=light, rings=None)
+    return replace(imaging, glow=glow, defects=defects, brightness=light)

@@ -16,9 +16,8 @@ Ranges = dict[str, tuple[float, float, float]]
 
 STEPS = 120
 # The rate is a share of each range. Short memories suit so few steps on exact gradients.
-FIRST_RATE, MEMORIES = 0.05, (0.7, 0.9)
-# A richer model has to gain this much log likelihood, which by chance it does once in 15,000 fits.
-SIGNIFICANT = 8.0
+FIRST_RATE = 0.05
+MEMORIES = (0.7, 0.9)
 # Keeps a ratio or a logarithm finite.
 TINY = 1e-15
 
@@ -49,14 +48,14 @@ def maximise_nested(
     ranges: Ranges,
     data: Any,
     null: Values,
-    gain: float,
+    charge: float,
     **fixed: Any,
 ) -> Maximum:
-    """`maximise`, with the `null` values unless freeing them adds `gain` to the log likelihood."""
+    """`maximise`, with the `null` values unless freeing them gains more than their `charge`."""
     free = {name: value for name, value in null.items() if fixed.get(name) is None}
     simple = maximise(log_likelihood, ranges, data, **fixed | free)
     rich = maximise(log_likelihood, ranges, data, **fixed) if free else simple
-    return rich if rich.log_likelihood > simple.log_likelihood + gain else simple
+    return rich if rich.log_likelihood > simple.log_likelihood + charge else simple
 
 
 def _projected_adam(

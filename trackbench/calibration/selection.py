@@ -18,6 +18,11 @@ def charge(n_observations: float) -> float:
     return redundancy * max(math.log1p(n_observations / redundancy) / 2, 1.0)
 
 
+def independent_charge(n_observations: float) -> float:
+    """`charge` where all observations count, as the noise of separate pixels does."""
+    return max(math.log1p(n_observations) / 2, 1.0)
+
+
 def penalised(log_likelihood: float, n_parameters: float, n_observations: float) -> float:
     """The score by which models of the same `n_observations` are compared. The highest wins."""
     return log_likelihood - n_parameters * charge(n_observations)

@@ -13,6 +13,7 @@ from trackbench.inference.peaks import nearest_pixels
 from trackbench.inference.spot_fit import LONGEST_STEP, SpotPrior
 from trackbench.inference.spot_pairs import split_pairs
 from trackbench.inference.spot_records import (
+    FAINT_EXCESS,
     in_view,
     position_variance,
     roundness,
@@ -43,8 +44,8 @@ _BEST_P_DETECT, _LEAST_P_DETECT = 0.98, 0.05
 _SAMPLED_PIXELS, _TAIL_SDS = 256, 3.0
 # No model is exact: the least spread of brightness over its mean, and of position over sigma.
 _MODEL_ERROR = 0.05
-# The Cramér-Rao bound is too low by 1 + this / z² for a faint spot, and up to this in a close pair.
-_FAINT_EXCESS, _PAIR_EXCESS = 8.0, 5.0
+# In a close pair, the Cramér-Rao bound is too low by up to this factor.
+_PAIR_EXCESS = 5.0
 # One ratio of errors serves all spots, and those in the outer slices have a larger one.
 _AXIAL_QUANTILE = 0.8
 # Depth and light trade off so closely there that one fit does not go all the way.
@@ -168,6 +169,6 @@ def _position_errors(prepared: ResidualImage, spots: Array) -> Array:
     sigma, places = prepared.sigma * widening(spots), spots["position"] * roundness(prepared)
     distance, nearest = KDTree(places).query(places, k=[2])
     overlap = np.exp(-(distance[:, 0] ** 2) / 2 / (sigma**2 + np.r_[sigma, 0][nearest[:, 0]] ** 2))
-    variance = position_variance(spots) * (1 + _FAINT_EXCESS / spots["z"] ** 2)
+    variance = position_variance(spots) * (1 + FAINT_EXCESS / spots["z"] ** 2)
     variance /= np.maximum(1 - overlap, 1 / _PAIR_EXCESS)
     return np.asarray(np.sqrt(np.minimum(variance, sigma**2) + (_MODEL_ERROR * sigma) ** 2))

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from trackbench.inference.spot_fit import EDGE, SpotPrior, log_posterior_ratio
 from trackbench.models.appearance import GREATEST_MARK
+from trackbench.models.region import Region
 from trackbench.models.spot_kernels import ResidualImage, axes_of
 from trackbench.models.spots import SpotImaging
 from trackbench.models.state import Z_AXIS
@@ -20,6 +21,10 @@ from trackbench.support.compiled import inner
 # The last two columns of a row.
 Z, IMAGE = -2, -1
 NO_MARKS = np.empty(0)
+# The Cramér-Rao bound is too low by a factor of 1 + this / z² for a faint spot.
+FAINT_EXCESS = 8.0
+# Two spots within this many sigmas may pass for one.
+MERGE_DISTANCE = 2.5
 # Enough steps for the mean and spread of their smear.
 _STEPS = 500
 # Shapes have longer tails than a normal's, and a spot in the tail would be split in two.
@@ -45,8 +50,9 @@ def spot_records(
 
 def all_marks(spots: Array) -> Array:
     """The three shape marks (N, 3), which are 0 where spots have none."""
-    marks = np.clip(spots["marks"], -GREATEST_MARK, GREATEST_MARK)
-    return np.pad(marks, [(0, 0), (0, 3 - marks.shape[1])])
+    marks = np.zeros((len(spots), 3))
+    marks[:, : spots["marks"].shape[1]] = spots["marks"].clip(-GREATEST_MARK, GREATEST_MARK)
+    return marks
 
 
 def widening(spots: Array) -> Array:
@@ -100,6 +106,7 @@ def in_view(spots: Array, shape: tuple[int, ...]) -> Array:
     inside = np.clip(spots["position"], -EDGE, np.subtract(shape[::-1], 1 - EDGE))
     beyond = abs(spots["position"] - inside)
     near = np.all(beyond <= np.minimum(spots["position_sd"], _NEAR_EDGE), axis=1)
+    near |= Region.of_image(shape).shows(spots["position"])
     spots = spots[near]
     spots["position"] = inside[near]
     return spots

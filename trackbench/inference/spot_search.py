@@ -20,10 +20,10 @@ from trackbench.inference.spot_records import (
     with_brightness,
 )
 from trackbench.models.spot_kernels import ResidualImage, axes_of, empty_residual, render_spot
-from trackbench.models.spot_likelihood import Optics, matched_filter
 from trackbench.models.spots import SpotImaging
 from trackbench.support.arrays import Array
 from trackbench.support.compiled import kernel
+from trackbench.support.filters import correlate_axes, gaussian_taps
 
 # Enough for a spot to settle from its peak pixel.
 SWEEPS = 4
@@ -37,6 +37,8 @@ UNLIKE_SHARE = 0.8
 LEAST_SPREAD = 0.1
 # Spots closer than this, in sigmas, cannot be told from one whose width is still unknown.
 RESOLUTION = 1.5
+# The filter is a Gaussian, which has nothing to add beyond this many sigmas.
+FILTER_REACH = 3.5
 
 
 def prepared_residual(
@@ -52,10 +54,30 @@ def prepared_residual(
 def filter_residual(
     imaging: SpotImaging, prepared: ResidualImage, image: int
 ) -> tuple[Array, Array]:
-    """At each pixel of one `image`, the z-score of one more spot, and its brightness's error."""
-    filtered = matched_filter(Optics.of(imaging), *prepared.residual(image))
-    error = 1 / np.sqrt(np.asarray(filtered[1]))
-    return np.asarray(filtered[0]) * error, error
+    """At each pixel of one `image`, the z-score of one more spot, and its brightness's error.
+
+    It is the twin of `spot_likelihood.matched_filter`.
+    """
+    psf = imaging.psf
+    residual, variance = prepared.residual(image)
+    lateral = gaussian_taps(psf.sigma, min(psf.radius, math.ceil(FILTER_REACH * psf.sigma)))
+    lateral *= math.sqrt(psf.filter_gain)
+    taps = [gaussian_taps(psf.axial_sigma, psf.axial_radius), lateral, lateral][-residual.ndim :]
+    error = 1 / np.sqrt(correlate_axes(1 / variance, [part**2 for part in taps]))
+    return correlate_axes(residual / variance, taps) * error, error
+
+
+def light_of_spots(prepared: ResidualImage, spots: Array) -> Array:
+    """One image that holds the light of all these `spots`, with the optics of `prepared`."""
+    light = np.zeros((1, *prepared.light.shape[1:]), np.float32)
+    _render_all(prepared._replace(light=light), structured_to_unstructured(spots, copy=True))
+    return light[0]
+
+
+@kernel
+def _render_all(prepared: ResidualImage, spots: Array) -> None:
+    for spot in spots:
+        render_spot(prepared, 0, spot, 1.0)
 
 
 def residual_peaks(imaging: SpotImaging, prepared: ResidualImage, threshold: float) -> Array:

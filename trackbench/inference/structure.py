@@ -175,15 +175,27 @@ def structure_knots(
 
 
 def fit_structure(
-    frames: Array, light: Array, seen: Array, knots: Array, sigma: float, polarity: int = 1
+    frames: Array,
+    light: Array,
+    seen: Array,
+    knots: Array,
+    sigma: float,
+    polarity: int = 1,
+    either: bool = False,
 ) -> Structure:
-    """The structure at these `knots`. Spots have this `polarity`, and the rest is as above."""
+    """The structure at these `knots`, without spots of this `polarity` or of `either`.
+
+    The rest is as for `structure_knots`.
+    """
     images, noise = _lasting(frames, polarity * light, seen, knots, sigma)
     share = len(knots) / len(frames)
     error = noise * math.sqrt(share)
     # White noise of this variance would give that error at a spot's scale.
     variance = 4 * math.pi * sigma**2 * error**2
-    cleaned = (_denoised(_without_spots(image, error, sigma), variance) for image in images)
+    spotless = [_without_spots(image, error, sigma) for image in images]
+    if either:
+        spotless = [-_without_spots(-image, error, sigma) for image in spotless]
+    cleaned = (_denoised(image, variance) for image in spotless)
     detail, kept = (np.array(part, np.float32) for part in zip(*cleaned, strict=True))
     return Structure(knots, polarity * detail, share * kept.mean(axis=0))
 

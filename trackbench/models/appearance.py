@@ -5,12 +5,18 @@ marks (w, e₁, e₂), its core is a Gaussian whose covariance in the image plan
 
     (σ exp w)² · [[c + e₁, e₂], [e₂, c − e₁]],   c = √(1 + e₁² + e₂²)
 
-so w is the logarithm of its width over the PSF's, and (e₁, e₂) elongates it at the same area.
+so w is the logarithm of its width over the PSF's, and (e₁, e₂) elongates it at the same area. With
+q the squared distance from its centre under that covariance, its light falls off as
+
+    exp(−q / 2) + d(q)
+
+where d is the PSF's departure from a Gaussian: wings, rings or a flat top.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,15 +29,22 @@ GREATEST_MARK = 1.2
 # A spot's window grows with its length, as far as this many deviations of the marks take it.
 WINDOW_SDS = 2.5
 SMALLEST_RADIUS = 2
+# The distances, in sigmas, at which a profile is given. Edges are near the core, and wings smooth.
+PROFILE_RADII = np.r_[np.arange(0, 2.5, 0.25), np.arange(2.5, 6.5, 0.5)]
+# Compiled code looks d(q) up in a table with this step, which has an entry at each of those radii.
+_TABLE_STEP = 1 / 16
 
 
 @dataclass(frozen=True)
 class Psf:
-    """A typical spot: a Gaussian core, and `halo_share` of the light in a wider Gaussian.
+    """A typical spot: a Gaussian of width `sigma`, and what departs from it.
+
+    `departure` is added at the first `PROFILE_RADII`, as shares of the Gaussian's peak, and is 0
+    from the next one on. `halo_share` of the light may lie in a wider Gaussian, of `halo_sigma`.
 
     It is sampled at pixel centres, out to `radius` pixels from the pixel nearest the spot.
-    `window` sets that radius, which otherwise follows from the widths. In a volume, both parts
-    have the width `axial_sigma` along z, in slices, and `axial_window` sets the radius there.
+    `window` sets that radius, which otherwise follows from the widths. In a volume, the spot
+    has the width `axial_sigma` along z, in slices, and `axial_window` sets the radius there.
     """
 
     sigma: float = 1.0
@@ -40,11 +53,46 @@ class Psf:
     window: int | None = None
     axial_sigma: float = 1.0
     axial_window: int | None = None
+    departure: tuple[float, ...] = ()
+
+    @property
+    def reach(self) -> float:
+        """The distance in pixels out to which it departs from a Gaussian."""
+        in_halo = 1.5 * self.halo_sigma if self.halo_share else 0.0
+        return max(self.sigma * float(PROFILE_RADII[len(self.departure)]), in_halo)
 
     @property
     def radius(self) -> int:
-        reach = max(2 * self.sigma, 1.5 * self.halo_sigma if self.halo_share else 0.0)
-        return self.window or max(SMALLEST_RADIUS, math.ceil(reach))
+        return self.window or max(SMALLEST_RADIUS, math.ceil(max(2 * self.sigma, self.reach)))
+
+    @property
+    def table_step(self) -> float:
+        """The step in q between the entries of `table`."""
+        widening = max(self.halo_sigma / self.sigma, 1.0) if self.halo_share else 1.0
+        return _TABLE_STEP * widening**2
+
+    @cached_property
+    def table(self) -> Array:
+        """d(q) with any halo, at even steps of q. It ends with two zeros, or is empty."""
+        if not (self.departure or self.halo_share):
+            return np.empty(0)
+        squares = self.table_step * np.arange(PROFILE_RADII[-1] ** 2 / _TABLE_STEP)
+        knots = PROFILE_RADII[: len(self.departure) + 1] ** 2
+        table = np.interp(squares, knots, [*self.departure, 0.0])
+        if np.all(np.exp(-knots[:-1] / 2) + self.departure > -1e-9):
+            # A profile with no ring must not dip below 0 between its knots.
+            table = np.maximum(table, -np.exp(-(squares + self.table_step**2) / 2))
+        if self.halo_share:
+            narrowing = (self.sigma / self.halo_sigma) ** 2
+            table += self.halo_share * narrowing * np.exp(-narrowing * squares / 2)
+        return np.r_[table, 0.0, 0.0]
+
+    @property
+    def filter_gain(self) -> float:
+        """The light that a filter for the Gaussian alone reads from a spot of unit brightness."""
+        squares = self.table_step * np.arange(len(self.table))
+        overlap = np.trapezoid(self.table * np.exp(-squares / 2), squares)
+        return 1 - self.halo_share + float(overlap)
 
     @property
     def axial_radius(self) -> int:
@@ -113,12 +161,10 @@ def in_window(radius: int, offsets: Sequence[Any], marks: Sequence[Any], xp: Any
     return (abs(offsets[0]) <= reach) & (abs(offsets[1]) <= reach)
 
 
-def light_share(
-    psf: Any, apart: Sequence[Any], marks: Sequence[Any] = (), xp: Any = np, halo: bool = True
-) -> Any:
+def light_share(psf: Any, apart: Sequence[Any], marks: Sequence[Any] = (), xp: Any = np) -> Any:
     """The share of a spot's light in the pixels that lie `apart` from it along x, y and z.
 
-    `xp` is NumPy or JAX's. `psf` has the widths of a `Psf`, whose `halo` may be left out.
+    `xp` is NumPy or JAX's. `psf` has the widths and the table of a `Psf`.
     """
 
     def gaussian(offset: Any, sigma: Any) -> Any:
@@ -129,14 +175,17 @@ def light_share(
     sigma = psf.sigma * xp.exp(log_width) if len(marks) else psf.sigma
     if len(marks) > 1:
         norm = xp.sqrt(1 + plus**2 + cross**2)
-        squares = (norm - plus) * x**2 + (norm + plus) * y**2 - 2 * cross * x * y
-        share = xp.exp(-squares / (2 * sigma**2)) / (2 * math.pi * sigma**2)
+        squares = ((norm - plus) * x**2 + (norm + plus) * y**2 - 2 * cross * x * y) / sigma**2
+        share = xp.exp(-squares / 2) / (2 * math.pi * sigma**2)
     else:
+        squares = (x**2 + y**2) / sigma**2 if len(psf.table) else 0.0
         share = gaussian(x, sigma) * gaussian(y, sigma)
-    if halo:
-        share += psf.halo_share * (
-            gaussian(x, psf.halo_sigma) * gaussian(y, psf.halo_sigma) - share
-        )
+    if len(psf.table):
+        table = xp.asarray(psf.table)
+        place = xp.minimum(squares / psf.table_step, len(table) - 2)
+        entry = xp.floor(place).astype(int)
+        departure = table[entry] + (place - entry) * (table[entry + 1] - table[entry])
+        share = (1 - psf.halo_share) * share + departure / (2 * math.pi * sigma**2)
     return share * gaussian(apart[2], psf.axial_sigma) if apart[2:] else share
 
 

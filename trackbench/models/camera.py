@@ -15,6 +15,10 @@ SPIKE_SD = 5.0
 MOST_SPIKES = 0.01
 # A saturated pixel is left out if it is this many standard deviations over the background.
 CLIPPED_SD = 3.5
+# However dim the lamp or the place, this share of the usual light is taken to be left.
+LEAST_LIGHT = 0.1
+# The finest detail of a structure is what a blur of this sigma takes from it.
+FINE_SIGMA = 1.5
 
 
 def interpolation_weights(frames: Array | int, knots: Array) -> Array:
@@ -34,6 +38,11 @@ class Structure:
     images: Array
     error: Array
 
+    def cut(self, start: int, rows: slice, columns: slice) -> Structure:
+        """That of a part of the field, with frames counted from `start`."""
+        part = (..., rows, columns)
+        return Structure(self.knots - start, self.images[part], self.error[part])
+
     def at(self, frame: int) -> Array:
         return np.tensordot(np.float32(interpolation_weights(frame, self.knots)), self.images, 1)
 
@@ -45,7 +54,11 @@ class Background:
     At the frames `knots` it is `down @ coefficients[k] @ across.T`, and at the frames `sampled` it
     is raised by `levels`; both are linear in between. Each unit of it adds `gain` to the variance.
     Where it `flickers`, every frame's level has to be read from that frame. Any `structure`
-    lies on top. A volume's `coefficients[k]` have a matrix for each slice.
+    lies on top. A lamp multiplies it all, so each unit of level deepens the surface by the share
+    `contrast`. A volume's `coefficients[k]` have a matrix for each slice.
+
+    Where the surface bends sharply, as at the edge of a cell, it is not to be trusted. `roughness`
+    has the coefficients of its squared curvature, which times `edge_error` adds to the variance.
     """
 
     knots: Array
@@ -57,23 +70,47 @@ class Background:
     gain: float = 0.0
     flickers: bool = False
     structure: Structure | None = None
+    contrast: float = 0.0
+    roughness: Array | None = None
+    edge_error: float = 0.0
 
     def cut(self, start: int, rows: slice, columns: slice) -> Background:
         """That of a part of the field, with frames counted from `start`."""
-        fine = self.structure and Structure(
-            self.structure.knots - start,
-            self.structure.images[..., rows, columns],
-            self.structure.error[..., rows, columns],
-        )
+        fine = self.structure and self.structure.cut(start, rows, columns)
         moved = replace(self, knots=self.knots - start, sampled=self.sampled - start)
         return replace(moved, down=self.down[rows], across=self.across[columns], structure=fine)
 
-    def at(self, frame: int) -> Array:
-        now = np.tensordot(interpolation_weights(frame, self.knots), self.coefficients, 1)
-        surface = self.down @ now.astype(np.float32) @ self.across.T
+    def _spline(self, coefficients: Array, frame: int) -> Array:
+        now = np.tensordot(interpolation_weights(frame, self.knots), coefficients, 1)
+        return np.asarray(self.down @ now.astype(np.float32) @ self.across.T)
+
+    def roughness_at(self, frame: int) -> Array:
+        """The square of the finest detail around each pixel of a frame."""
+        from trackbench.support.filters import gaussian_blur
+
+        roughness = np.zeros((len(self.down), len(self.across)), np.float32)
+        if self.roughness is not None:
+            roughness = np.maximum(self._spline(self.roughness, frame), 0)
+        if self.structure is not None:
+            fine = self.structure.at(frame)
+            squares = (fine - gaussian_blur(fine, FINE_SIGMA, FINE_SIGMA)) ** 2
+            roughness = roughness + gaussian_blur(squares, FINE_SIGMA, FINE_SIGMA)
+        return roughness
+
+    def surface(self, frame: int) -> Array:
+        """What varies over a frame, under the usual light."""
+        surface = self._spline(self.coefficients, frame)
         if self.structure is not None:
             surface += self.structure.at(frame)
-        return surface + np.float32(np.interp(frame, self.sampled, self.levels))
+        return np.asarray(surface)
+
+    def response(self, frame: int) -> Array:
+        """How much each pixel of a frame rises when its level does by 1."""
+        return np.maximum(1 + np.float32(self.contrast) * self.surface(frame), LEAST_LIGHT)
+
+    def at(self, frame: int) -> Array:
+        level = float(np.interp(frame, self.sampled, self.levels))
+        return self.surface(frame) * max(1 + self.contrast * level, LEAST_LIGHT) + level
 
 
 def common_level(excess: Array, variance: Array) -> float:

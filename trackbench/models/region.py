@@ -8,6 +8,9 @@ import numpy as np
 
 from trackbench.support.arrays import Array
 
+# It takes this many slices to see where along z the light of a spot peaks.
+FEWEST_SLICES = 3
+
 
 @dataclass(frozen=True)
 class Region:
@@ -35,6 +38,15 @@ class Region:
 
     def contains(self, positions: Array) -> Array:
         return np.asarray(np.all((positions >= self.low) & (positions < self.high), axis=-1))
+
+    def shows(self, positions: Array) -> Array:
+        """Which of `positions` are in view, if this is the region of a movie.
+
+        A stack of two slices shows a spot beyond them much as one between them, and so has no
+        inside along z.
+        """
+        n_axes = 2 if self.high[-1] - self.low[-1] < FEWEST_SLICES else self.n_axes
+        return Region(self.low[:n_axes], self.high[:n_axes]).contains(positions[..., :n_axes])
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return rng.uniform(self.low, self.high, (count, self.n_axes))

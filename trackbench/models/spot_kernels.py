@@ -18,7 +18,7 @@ from trackbench.support.compiled import inner, kernel, prefetch
 # Three axes, the brightness and three shape marks.
 MOST_CHANNELS = 7
 # The rows of `profile`. Along a row of pixels, an oblique core gains a factor `SHEAR` a pixel.
-CORE_ACROSS, CORE_DOWN, HALO_ACROSS, HALO_DOWN, SHEAR, DEPTH = range(6)
+CORE_ACROSS, CORE_DOWN, SHEAR, DEPTH = range(4)
 # The rows of `score`. `COUPLING` starts with the information between brightness and width.
 GRADIENT, INFORMATION, COUPLING = range(3)
 
@@ -28,7 +28,7 @@ class ResidualImage(NamedTuple):
 
     Each frame's `level` is taken off its excess, its `noise_scale` multiplies its variance, and
     its `fading` multiplies every brightness. A spot has `n_channels` numbers. `profile` and
-    `score` are scratch space.
+    `score` are scratch space. `table` is the `Psf`'s, with `table_rate` entries to a unit of q.
     """
 
     excess: Array
@@ -39,9 +39,10 @@ class ResidualImage(NamedTuple):
     fading: Array
     profile: Array
     score: Array
+    table: Array
+    table_rate: float
     sigma: float
     halo_share: float
-    halo_sigma: float
     axial_sigma: float
     radius: int
     axial_radius: int
@@ -53,6 +54,9 @@ class ResidualImage(NamedTuple):
     def counted(self) -> Array:
         return self.variance < IGNORED_VARIANCE / 2
 
+    def counted_in(self, frame: int) -> Array:
+        return self.variance[frame] < IGNORED_VARIANCE / 2
+
     def residual(self, frames: Any = slice(None)) -> tuple[Array, Array]:
         """`residual_at` every pixel of one frame, or of several."""
         light, each_frame = self.light[frames], (frames, *[None] * (self.light.ndim - 1))
@@ -62,7 +66,7 @@ class ResidualImage(NamedTuple):
 
 
 class Window(NamedTuple):
-    """The pixels of a spot, and its core's precision matrix [[xx, -xy], [-xy, yy]]."""
+    """The pixels of a spot, its precision matrix [[xx, -xy], [-xy, yy]] and its Gaussian's peak."""
 
     front: int
     top: int
@@ -73,6 +77,7 @@ class Window(NamedTuple):
     xx: float
     yy: float
     xy: float
+    peak: float
 
 
 def empty_residual(
@@ -89,9 +94,10 @@ def empty_residual(
         fading=np.array(imaging.fading(first_frame + np.arange(n_frames)), dtype=float),
         profile=np.ones((DEPTH + 1, 2 * max(widest, psf.axial_radius) + 1)),
         score=np.zeros((COUPLING + 1, MOST_CHANNELS)),
+        table=psf.table,
+        table_rate=1 / psf.table_step,
         sigma=float(psf.sigma),
         halo_share=float(psf.halo_share),
-        halo_sigma=float(psf.halo_sigma),
         axial_sigma=float(psf.axial_sigma),
         radius=int(psf.radius),
         axial_radius=int(psf.axial_radius),
@@ -177,22 +183,34 @@ def _spread(image: ResidualImage, frame: int, spot: Any, total: float) -> Window
         for i in range(height):
             profile[CORE_DOWN, i], profile[SHEAR, i] = profile[CORE_DOWN, i] * at_left, shear
             at_left, shear = at_left * at_left_rate, shear * shear_rate
-    if image.halo_share > 0:
-        halo = total * image.halo_share
-        fill_gaussian(profile[HALO_ACROSS], width, left - x, image.halo_sigma, 1.0)
-        fill_gaussian(profile[HALO_DOWN], height, top - y, image.halo_sigma, halo)
-    return Window(front, top, left, depth, height, width, xx, yy, xy)
+    return Window(front, top, left, depth, height, width, xx, yy, xy, total / (math.tau * sigma**2))
 
 
 @inner
 def _row(
     image: ResidualImage, frame: int, window: Window, plane: int, i: int
 ) -> tuple[int, float, float, float]:
-    """A row of the window: its first pixel, the factors of its core and halo, and its shear."""
+    """A row of the window: its first pixel, the factors of its core and departure, its shear."""
     profile = image.profile
     start = pixel_at(image, frame, window.front + plane, window.top + i, window.left)
-    halo = profile[HALO_DOWN, i] * profile[DEPTH, plane] if image.halo_share > 0 else 0.0
-    return start, profile[CORE_DOWN, i] * profile[DEPTH, plane], halo, profile[SHEAR, i]
+    depth = profile[DEPTH, plane]
+    return start, profile[CORE_DOWN, i] * depth, window.peak * depth, profile[SHEAR, i]
+
+
+@inner
+def _departure(
+    image: ResidualImage, window: Window, spot: Any, i: int, j: int
+) -> tuple[float, float]:
+    """d(q) in a pixel of the window, and −2 d′(q), which for a Gaussian would be its value."""
+    x = window.left + j - spot[0]
+    y = window.top + i - spot[1]
+    squares = window.xx * x * x - 2 * window.xy * x * y + window.yy * y * y
+    place = squares * image.table_rate
+    if not 0 <= place < len(image.table) - 2:
+        return 0.0, 0.0
+    entry = int(place)
+    rise = image.table[entry + 1] - image.table[entry]
+    return image.table[entry] + (place - entry) * rise, -2 * rise * image.table_rate
 
 
 @inner
@@ -224,9 +242,11 @@ def spot_log_ratio(image: ResidualImage, frame: int, spot: Any) -> float:
     total = 0.0
     for plane in range(window.depth):
         for i in range(window.height):
-            start, core, halo, shear = _row(image, frame, window, plane, i)
+            start, core, peak, shear = _row(image, frame, window, plane, i)
             for j in range(window.width):
-                light = core * profile[CORE_ACROSS, j] + halo * profile[HALO_ACROSS, j]
+                light = core * profile[CORE_ACROSS, j]
+                if len(image.table):
+                    light += peak * _departure(image, window, spot, i, j)[0]
                 residual, variance = residual_at(image, frame, start + j)
                 core *= shear
                 if gain > 0:
@@ -249,7 +269,7 @@ def spot_score(image: ResidualImage, frame: int, spot: Any) -> None:
     """Write the gradient and diagonal Fisher information of `spot_log_ratio` to `image.score`."""
     window, n_axes = _spread(image, frame, spot, image.fading[frame]), axes_of(image)
     profile, brightness, n_marks = image.profile, spot[n_axes], image.n_channels - n_axes - 1
-    halo_rate, axial_rate = brightness / image.halo_sigma**2, brightness / image.axial_sigma**2
+    axial_rate = brightness / image.axial_sigma**2
     plus, cross = _shape_mark(image, spot, 1), _shape_mark(image, spot, 2)
     per_norm = 1 / math.sqrt(1 + plus**2 + cross**2)
     half_precision = (window.xx + window.yy) * per_norm / 4
@@ -258,26 +278,32 @@ def spot_score(image: ResidualImage, frame: int, spot: Any) -> None:
     for plane in range(window.depth):
         z = window.front + plane - spot[n_axes - 1]
         for i in range(window.height):
-            start, row_core, row_halo, shear = _row(image, frame, window, plane, i)
+            start, row_core, peak, shear = _row(image, frame, window, plane, i)
             y = window.top + i - spot[1]
             for j in range(window.width):
-                core, halo = row_core * profile[CORE_ACROSS, j], row_halo * profile[HALO_ACROSS, j]
-                row_core, x, share = row_core * shear, window.left + j - spot[0], core + halo
+                x = window.left + j - spot[0]
+                share = steepness = row_core * profile[CORE_ACROSS, j]
+                row_core *= shear
+                if len(image.table):
+                    departure, fall = _departure(image, window, spot, i, j)
+                    share += peak * departure
+                    steepness += peak * fall
                 residual, variance = residual_at(image, frame, start + j)
                 weight = 1 / (variance + image.gain * brightness * share)
-                rise, core = (residual - brightness * share) * weight, brightness * core
+                rise = (residual - brightness * share) * weight
+                steepness *= brightness
                 tilt_x, tilt_y = window.xx * x - window.xy * y, window.yy * y - window.xy * x
-                by_x = _add(by_x, core * tilt_x + halo * halo_rate * x, rise, weight)
-                by_y = _add(by_y, core * tilt_y + halo * halo_rate * y, rise, weight)
+                by_x = _add(by_x, steepness * tilt_x, rise, weight)
+                by_y = _add(by_y, steepness * tilt_y, rise, weight)
                 by_light = _add(by_light, share, rise, weight)
                 if n_axes > 2:
                     by_z = _add(by_z, share * axial_rate * z, rise, weight)
                 if n_marks > 0:
-                    widening = core * (tilt_x * x + tilt_y * y - 2)
+                    widening = steepness * (tilt_x * x + tilt_y * y) - 2 * brightness * share
                     by_width = _add(by_width, widening, rise, weight)
                     coupling += weight * widening * share
                 if n_marks > 1:
-                    scale, squares = core * half_precision, (x * x + y * y) * per_norm
+                    scale, squares = steepness * half_precision, (x * x + y * y) * per_norm
                     by_plus = _add(by_plus, scale * (x * x - y * y - plus * squares), rise, weight)
                     by_cross = _add(by_cross, scale * (2 * x * y - cross * squares), rise, weight)
     sums, score = (by_x, by_y, by_z, by_light, by_width, by_plus, by_cross), image.score
@@ -296,7 +322,10 @@ def render_spot(image: ResidualImage, frame: int, spot: Any, sign: float) -> Non
     profile, light = image.profile, image.light.flat
     for plane in range(window.depth):
         for i in range(window.height):
-            start, core, halo, shear = _row(image, frame, window, plane, i)
+            start, core, peak, shear = _row(image, frame, window, plane, i)
             for j in range(window.width):
-                light[start + j] += core * profile[CORE_ACROSS, j] + halo * profile[HALO_ACROSS, j]
+                added = core * profile[CORE_ACROSS, j]
+                if len(image.table):
+                    added += peak * _departure(image, window, spot, i, j)[0]
+                light[start + j] += added
                 core *= shear

@@ -28,11 +28,12 @@ class Optics:
 
     sigma: float | jax.Array
     halo_share: float | jax.Array
-    halo_sigma: float | jax.Array
+    table: Array | jax.Array
+    table_step: float | jax.Array
+    filter_gain: float | jax.Array
     gain: float | jax.Array
     radius: int = field(metadata={"static": True})
     poisson: bool = field(metadata={"static": True})
-    has_halo: bool = field(metadata={"static": True})
     axial_sigma: float | jax.Array = 1.0
     axial_radius: int = field(default=0, metadata={"static": True})
     widest: int = field(default=0, metadata={"static": True})
@@ -40,19 +41,24 @@ class Optics:
     @classmethod
     def of(cls, imaging: Any) -> Self:
         """Those of a `SpotImaging`."""
-        psf, gain = imaging.psf, float(imaging.gain)
-        sigma, share, halo_sigma = map(float, (psf.sigma, psf.halo_share, psf.halo_sigma))
-        rest = (float(psf.axial_sigma), psf.axial_radius, imaging.shapes.widest(psf))
-        return cls(sigma, share, halo_sigma, gain, psf.radius, gain > 0, share > 0, *rest)
+        psf = imaging.psf
+        return cls(
+            sigma=float(psf.sigma),
+            halo_share=float(psf.halo_share),
+            table=np.float32(psf.table),
+            table_step=float(psf.table_step),
+            filter_gain=float(psf.filter_gain),
+            gain=float(imaging.gain),
+            radius=psf.radius,
+            poisson=imaging.gain > 0,
+            axial_sigma=float(psf.axial_sigma),
+            axial_radius=psf.axial_radius,
+            widest=imaging.shapes.widest(psf),
+        )
 
 
 def _gaussian(offset: jax.Array, sigma: float | jax.Array) -> jax.Array:
     return jnp.exp(-0.5 * (offset / sigma) ** 2) / (jnp.sqrt(2 * jnp.pi) * sigma)
-
-
-def spot_shape(optics: Optics, across: jax.Array, down: jax.Array) -> jax.Array:
-    """The share of a round spot's light in the pixels at these column and row offsets from it."""
-    return light_share(optics, (across[..., None, :], down[..., :, None]), (), jnp, optics.has_halo)
 
 
 def pixel_log_ratio(
@@ -83,7 +89,7 @@ def _window(
 
     def light_of(spot: jax.Array) -> jax.Array:
         apart = [pixel - spot[axis] for axis, pixel in enumerate(pixels)]
-        share = light_share(optics, apart, list(spot[n_axes + 1 :]), jnp, optics.has_halo)
+        share = light_share(optics, apart, list(spot[n_axes + 1 :]), jnp)
         return spot[n_axes] * share * inside
 
     return light_of, excess[tuple(index)], variance[tuple(index)]
@@ -139,9 +145,8 @@ def matched_filter(
     brightness a is about a c - a² e / 2.
     """
     taps = _gaussian(jnp.arange(-optics.radius, optics.radius + 1.0), optics.sigma)
-    # The halo is left out of the filter, but adds to the light under the core.
-    wide_overlap = 2 * optics.sigma**2 / (optics.sigma**2 + optics.halo_sigma**2)
-    taps = taps * jnp.sqrt(1 - optics.halo_share * (1 - wide_overlap))
+    # The departure from a Gaussian is left out of the filter, but changes the light under it.
+    taps = taps * jnp.sqrt(optics.filter_gain)
     axial = _gaussian(
         jnp.arange(-optics.axial_radius, optics.axial_radius + 1.0), optics.axial_sigma
     )

@@ -10,7 +10,6 @@ import numpy as np
 from trackbench.models.appearance import Brightness, Psf, ShapeSpread, shape_columns
 from trackbench.models.camera import Background, Defects, common_level
 from trackbench.models.imaging import FrameLikelihood, Imaging, Mark
-from trackbench.models.rings import Rings
 from trackbench.support.arrays import Array
 
 # The variance of a pixel that must not count.
@@ -29,8 +28,8 @@ class SpotImaging(Imaging):
 
     `noise_variance` holds at the level `background`, about which `glow` varies. `dark` spots take
     light away. Around a bright spot, `mismatch` of its peak counts as noise, so that a shape which
-    `psf` does not quite match is not patched with further spots. Any `rings` around the spots
-    are taken off by `prepare`.
+    `psf` does not quite match is not patched with further spots. `rings` has no effect, and
+    is only accepted: rings are a part of `psf`.
     """
 
     content: ClassVar[str] = "spots"
@@ -46,7 +45,7 @@ class SpotImaging(Imaging):
     dark: bool = False
     mismatch: float = 0.0
     shapes: ShapeSpread = ShapeSpread()
-    rings: Rings | None = None
+    rings: None = None
 
     @property
     def marks(self) -> Mapping[str, Mark]:
@@ -99,25 +98,32 @@ class SpotImaging(Imaging):
         ignored = ~np.isfinite(excess)
         excess[ignored] = 0.0
         if self.glow is not None and self.glow.flickers:
-            excess -= common_level(excess[~ignored], variance[~ignored])
-        if self.rings is not None:
-            excess -= self.rings.light(excess)
+            pattern = self.glow.response(frame)
+            seen = ~ignored
+            level = common_level((excess / pattern)[seen], (variance / pattern**2)[seen])
+            excess -= level * pattern
         if self.glow is not None and self.glow.structure is not None:
             variance *= 1 + self.glow.structure.error
+        if self.glow is not None and self.glow.edge_error:
+            variance += np.float32(self.glow.edge_error) * self.glow.roughness_at(frame)
         if self.defects is not None:
             ignored |= self.defects.mask(image, excess * self.polarity, variance, self.psf.sigma)
             ignored |= frame in self.defects.blind_frames
         excess[ignored] = 0.0
-        if self.mismatch > 0:
-            variance += np.float32(self.mismatch**2) * self.envelope(excess, variance) ** 2
         variance[ignored] = IGNORED_VARIANCE
-        return excess, variance
+        return excess, self.with_mismatch(excess, variance) if self.mismatch > 0 else variance
+
+    def with_mismatch(self, excess: Array, variance: Array) -> Array:
+        """The `variance` of a frame with this `excess`, and the allowance for a wrong shape."""
+        # A ring of the opposite contrast can be as wrong as the spot's core.
+        contrast = excess + 2 * np.maximum(-excess - 2 * np.sqrt(variance), 0)
+        return variance + np.float32(self.mismatch**2) * self.envelope(contrast, variance) ** 2
 
     def envelope(self, excess: Array, variance: Array) -> Array:
         """Each spot at twice its width, as far as it is clear of the noise: where misfits show."""
-        from scipy.ndimage import gaussian_filter
+        from trackbench.support.filters import gaussian_blur
 
-        blurred = gaussian_filter(excess, math.sqrt(3) * self.psf.sigmas(excess.ndim)[::-1])
+        blurred = gaussian_blur(excess, *math.sqrt(3) * self.psf.sigmas(excess.ndim)[::-1])
         return np.maximum(2**excess.ndim * blurred - 2 * np.sqrt(variance), 0)
 
     def noise_peaks(self, score: Any, shape: tuple[int, ...]) -> Any:

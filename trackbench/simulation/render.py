@@ -70,7 +70,7 @@ class SpotProfile:
     def of_psf(cls, psf: Psf, n_axes: int = 2) -> Self:
         """A tracker's point spread function with its tails, holding a total light of 1."""
         widest = max(psf.sigma, psf.halo_sigma if psf.halo_share else 0.0)
-        radius = math.ceil(GAUSSIAN_RADIUS_SD * widest)
+        radius = math.ceil(max(GAUSSIAN_RADIUS_SD * widest, psf.reach))
         squares = _offsets(radius) ** 2
         slices = math.sqrt(2 * math.pi) * psf.axial_sigma if n_axes > Z_AXIS else 1.0
         return cls(psf.profile(squares[:, None] + squares) / slices, radius, psf.axial_sigma)

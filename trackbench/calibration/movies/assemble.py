@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from trackbench.calibration.modes import OwnMotion
-from trackbench.calibration.movies.shape import fitting_psf
 from trackbench.calibration.movies.values import DENSITY_AREA, Calibration
 from trackbench.models.appearance import ShapeSpread
-from trackbench.models.camera import Background, Defects
 from trackbench.models.model import Model, Region
 from trackbench.models.population import Population
 from trackbench.models.spots import Brightness, SpotImaging
@@ -31,8 +29,6 @@ _HOLDS = {
 _ALWAYS_HELD = ("imaging.noise", "imaging.background", "brightness.floor")
 # Spots are clear of faint clutter where the dimmer of them have this many times the floor.
 _CLEAR_OF_FLOOR = 1.5
-# Even a black background has this many photons, or its pixels would have no noise.
-_LEAST_PHOTONS = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,41 +39,18 @@ class CalibratedModel(Model):
     given: frozenset[str] = frozenset()
 
 
-def assemble_imaging(
-    values: dict[str, float], level: float, glow: Background | None, defects: Defects
-) -> SpotImaging:
-    """The imaging of calibration `values` on a background `level`."""
-    persistence, sd = values["brightness_persistence"], values["brightness_sd"]
+def _with_light(imaging: SpotImaging, values: dict[str, float]) -> SpotImaging:
+    """`imaging`, with the brightness and bleaching of these calibration `values`."""
+    persistence = values["brightness_persistence"]
     brightness = Brightness(
         mean=values["brightness"],
-        sd=sd,
-        step_sd=sd * math.sqrt(1 - persistence**2),
+        sd=values["brightness_sd"],
+        step_sd=values["brightness_sd"] * math.sqrt(1 - persistence**2),
         persistence=persistence,
         floor=values["brightness_floor"],
         blink=values["blink"],
     )
-    gain = values["gain"]
-    camera = SpotImaging(
-        psf=fitting_psf(values),
-        brightness=brightness,
-        background=level,
-        noise_variance=camera_variance(values, level),
-        # Under a dark spot the noise falls, and it is safe to overlook that.
-        gain=0.0 if values["dark"] else gain,
-        bleaching=values["bleaching"],
-        glow=glow and replace(glow, gain=gain),
-        defects=defects,
-        dark=bool(values["dark"]),
-        mismatch=values["mismatch"],
-        shapes=ShapeSpread(*(values[name] for name in _SHAPE_VALUES)),
-    )
-    return camera.with_noise_scaled(values["noise_inflation"])
-
-
-def camera_variance(values: dict[str, float], level: float) -> float:
-    """That of a pixel whose mean is `level`."""
-    light = max(level - values["offset"], _LEAST_PHOTONS * values["gain"])
-    return values["read_noise"] ** 2 + values["gain"] * light
+    return replace(imaging, brightness=brightness, bleaching=values["bleaching"])
 
 
 def _unlearnable(values: dict[str, float]) -> list[str]:
@@ -109,7 +82,7 @@ def assemble_model(
         region,
         own.build().scaled_along_z(values.get("axial_step", 1.0)),
         population,
-        imaging,
+        _with_light(imaging, values),
         fixed=frozenset([*held, *_ALWAYS_HELD]),
         calibration=calibration,
         given=frozenset(given.known()),

@@ -12,7 +12,6 @@ from trackbench.calibration.movies.sample import (
     FEWEST_RUNS,
     PLANE,
     blob_filter,
-    blob_scores,
     robust_sd,
     without_gaps,
 )
@@ -26,11 +25,16 @@ SMALLEST_FIELD = 20
 RARE = 1e-3
 # The level jumps where it changes by this many of its usual steps.
 JUMP = 6
-# Blobs of these sigmas count as targets from this z-score, and this far from an edge.
-SCALES, CLEAR_BLOB, EDGE = (1.5, 3.0), 5.0, 3
-# A blind frame has under this share of its neighbours' targets. So many cannot vanish together by
-# chance, or so few if the background falls with them.
-LEFT_OVER, MANY, FEW = 0.1, 8, 2
+# Blobs of these sigmas count as targets.
+SCALES = (1.5, 3.0)
+# They need this z-score, and this distance from an edge, where the filters see more noise.
+CLEAR_BLOB = 5.0
+EDGE = 3
+# A blind frame has under this share of its neighbours' targets.
+LEFT_OVER = 0.1
+# This many targets cannot vanish together by chance, or this few if the background falls too.
+MANY = 8
+FEW = 2
 
 
 def _areas(mask: Array) -> Array:
@@ -60,6 +64,9 @@ def find_blank(images: Array) -> tuple[Array, float]:
     patches = np.bincount(ndimage.label(~always)[0][~always])
     in_fields = patches[patches >= SMALLEST_FIELD**2 * math.prod(always.shape[:-2])].sum()
     if 2 * in_fields <= patches.sum() or 2 * blank[:, ~always].mean() > 1:
+        return outside, math.nan
+    # A field has noise. Areas of another single value are drawn objects.
+    if 2 * flat[:, ~always].mean() > 1:
         return outside, math.nan
     regions = np.stack([ndimage.binary_dilation(_areas(frame), axes=PLANE) for frame in blank])
     rim, live = regions & ~blank, ~regions
@@ -106,8 +113,12 @@ def _targets_and_noise(image: Array) -> tuple[int, float]:
     seen = ~(np.isnan(images) | find_blank(images)[0])
     # Hot pixels show with the shutter closed.
     filled = ndimage.median_filter(without_gaps(images, ~seen), 3, axes=PLANE)
-    # At the edges the filters see fewer pixels, and so more noise.
     inner = ndimage.minimum_filter(seen[0], 2 * EDGE + 1, mode="constant", axes=PLANE)
-    scores = (abs(blob_scores(blob_filter(filled, scale), inner[None])[0]) for scale in SCALES)
-    count = max(len(local_maxima(z, CLEAR_BLOB, radius=5)) for z in scores)
+    count = 0
+    for scale in SCALES if inner.any() else ():
+        blobs = blob_filter(filled, scale)[0]
+        # Without noise, a share of the blobs' own spread stands in for it.
+        noise = max(robust_sd(blobs[inner]), blobs[inner].std() / 20, TINY)
+        scores = abs(blobs - blobs[inner].mean()) * inner / noise
+        count = max(count, len(local_maxima(scores, CLEAR_BLOB, radius=5)))
     return count, robust_sd(np.diff(images[seen])) / math.sqrt(2) + TINY

@@ -5,6 +5,7 @@ normal step away. Summing over which one it is keeps crowds from shortening the 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from trackbench.calibration.maximum import SIGNIFICANT, TINY, Values, fixed_batch, maximise
-from trackbench.calibration.movies.brightness import BrightnessFit
+from trackbench.calibration.maximum import TINY, Values, fixed_batch, maximise
 from trackbench.calibration.movies.depth import AXIAL_STEPS
+from trackbench.calibration.movies.parts.brightness import BrightnessFit
+from trackbench.calibration.movies.state import FoundSpots
 from trackbench.calibration.movies.values import Calibration
+from trackbench.calibration.selection import independent_charge
 from trackbench.inference.peaks import nearest_pixels
 from trackbench.inference.spot_records import position_variance
 from trackbench.models.state import Z_AXIS
@@ -148,7 +151,7 @@ def _fit_steps(successors: Successors, widest: float, axial: AxialRange | None) 
     ranges["variance"] = (single.values["variance"] / 2, least, widest)
     mixed = maximise(_log_likelihood, ranges, pairs)
     credible = mixed.values["variance"] * mixed.values["faster"] < widest
-    better = mixed.log_likelihood > single.log_likelihood + SIGNIFICANT
+    better = mixed.log_likelihood > single.log_likelihood + 2 * independent_charge(ANCHORS)
     return (mixed if credible and better else single).values
 
 
@@ -156,21 +159,34 @@ def _mean_variance(steps: dict[str, float]) -> float:
     return steps["variance"] * (1 + steps["fast_share"] * (steps["faster"] - 1))
 
 
+def _end_to_end(found: Sequence[FoundSpots]) -> tuple[Array, Array, Array]:
+    """The spots, frames and crowding of several movies as those of one, with pauses between."""
+    spots = []
+    frames = [np.empty(0, int)]
+    crowding = []
+    for one in (one for one in found if len(one.spots)):
+        sample = one.view.sample
+        crowding.append(_crowding(one.spots, len(sample.frames), sample.shape))
+        spots.append(one.spots.copy())
+        spots[-1]["image"] += sum(map(len, frames))
+        frames.append(sample.frames + frames[-1].max(initial=0) + 3)
+    return np.concatenate(spots), np.concatenate(frames), np.concatenate(crowding)
+
+
 def fit_motion(
-    spots: Array,
-    frames: Array,
-    shape: tuple[int, ...],
+    found: Sequence[FoundSpots],
     brightness: BrightnessFit,
     given: Calibration,
     axial_step: float | None = None,
 ) -> Values:
-    """The values of `DEFAULT_MOTION`, from the `spots` found in images of `shape` at `frames`.
+    """The values of `DEFAULT_MOTION`, from the spots `found` in one or more movies.
 
     In a volume, the `axial_step` that is expected is measured too.
     """
     if brightness.real.sum() < FEWEST_ANCHORS:
         return DEFAULT_MOTION
-    crowding = _crowding(spots, len(frames), shape)
+    spots, frames, crowding = _end_to_end(found)
+    shape = found[0].view.sample.shape
     near, far = (_successors(spots, frames, lag, brightness.real, crowding) for lag in (1, 2))
     if len(near.anchor) < FEWEST_ANCHORS:
         return DEFAULT_MOTION
@@ -249,5 +265,5 @@ def _brightness_persistence(
     change = (light[near.later] - light[near.anchor, None]) ** 2
     change -= error[near.later] + error[near.anchor, None]
     variance = np.sum(chance * change) / (chance.sum() + TINY)
-    correlation = 1 - variance / (2 * brightness.values["brightness_sd"] ** 2)
+    correlation = 1 - variance / (2 * brightness.light.brightness_sd**2)
     return float(np.clip(correlation, *BRIGHTNESS_PERSISTENCES))

@@ -11,12 +11,18 @@ from typing import Any, ClassVar, Literal, Self
 
 from trackbench.calibration.modes import check_modes
 from trackbench.errors import InputError
+from trackbench.models.appearance import PROFILE_RADII
 from trackbench.settings import Settings, setting
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
-# Density counts the spots in this many pixels. Any more than the most would be one glow.
-DENSITY_AREA, MOST_DENSITY = 10_000, 2000
-_LINE_WIDTH, _INDENT = 96, 12
+# Density counts the spots in this many pixels.
+DENSITY_AREA = 10_000
+# Any more spots in that area would be one glow.
+MOST_DENSITY = 2000
+# A wider object is better tracked in a binned movie.
+WIDEST_FWHM = 60
+_LINE_WIDTH = 96
+_INDENT = 12
 
 MOTION_TOPIC = "motion step_sd velocity_sd velocity_persistence modes switching shared_motion"
 _HEADER = (
@@ -62,6 +68,8 @@ class FixedValues(Settings):
 
         def entry(name: str) -> str:
             short = _as_yaml(known[name], brief=True).replace(" ", "")
+            if name == "profile":
+                short = "measured" if known[name] else "gaussian"
             return f"{name}={short}{'*' if name in fixed else ''}"
 
         lines = []
@@ -98,9 +106,10 @@ class Calibration(FixedValues):
     source: ClassVar[str] = "a movie"
     units: ClassVar[str] = "pixels and frames"
     topics: ClassVar[dict[str, str]] = {
-        "spots": "dark fwhm axial_fwhm halo_share halo_fwhm rings mismatch",
+        "spots": "dark fwhm axial_fwhm halo_share halo_fwhm profile rings mismatch",
         "shapes": "width_sd width_persistence elongation_sd elongation_persistence blur",
-        "camera": "gain offset read_noise noise_inflation background background_spacing structure",
+        "camera": "gain offset read_noise noise_skew noise_inflation",
+        "background": "background background_spacing structure",
         "light": "brightness brightness_sd brightness_floor brightness_persistence bleaching blink",
         "motion": f"{MOTION_TOPIC} axial_step",
         "numbers": "density survival",
@@ -108,8 +117,8 @@ class Calibration(FixedValues):
 
     content: Literal["spots", "bodies"] | None = setting(None, "What the movie shows")
     dark: bool | None = setting(None, "Spots are darker than the background")
-    fwhm: float | None = setting(None, "Width of a spot's core", at_least=1, at_most=40)
-    halo_share: float | None = setting(None, "Share of light in the wings", at_least=0, below=1)
+    fwhm: float | None = setting(None, "Width of a spot's core", at_least=1, at_most=WIDEST_FWHM)
+    halo_share: float | None = setting(None, "Share of light in fixed wings", at_least=0, below=1)
     halo_fwhm: float | None = setting(None, "Width of the wings", at_least=1, at_most=200)
     mismatch: float | None = setting(None, "Share of a peak that the shape misses", at_least=0)
     background: float | None = setting(None, "A flat background; null fits a smooth one")
@@ -155,11 +164,26 @@ class Calibration(FixedValues):
     )
     blur: float | None = setting(None, "Smear along a step, over its square", at_least=0, at_most=1)
     axial_fwhm: float | None = setting(
-        None, "In a volume, a spot's width along z, in slices", at_least=0.5, at_most=40
+        None, "In a volume, a spot's width along z, in slices", at_least=0.5, at_most=WIDEST_FWHM
     )
     axial_step: float | None = setting(
         None, "A step along z, in slices, for each pixel of one along x", above=0, at_most=100
     )
+    profile: list[float] | None = setting(
+        None, "A spot's height from its centre outwards; [] is a Gaussian"
+    )
+    noise_skew: float | None = setting(None, "Skewness beyond that of photons", at_least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        heights = self.profile if isinstance(self.profile, Sequence) else [self.profile or 0.0]
+        are_numbers = all(isinstance(one, int | float) and abs(one) < 100 for one in heights)
+        is_list = self.profile is None or heights is self.profile
+        if not (is_list and are_numbers and len(heights) < len(PROFILE_RADII)):
+            raise InputError(
+                f"profile is not valid: use a list of under {len(PROFILE_RADII)} heights, as a "
+                "saved calibration has it, or [] for a Gaussian"
+            )
 
 
 def _as_yaml(value: Any, brief: bool = False) -> str:
