@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from trackbench.calibration.tables.fit import Links, Recording
 from trackbench.calibration.tables.shared import FEWEST_FOR_SHIFT, flow_lengths, patterns_of
+from trackbench.calibration.tables.table import Table
 from trackbench.inference.matchings import pair_probabilities, pairs_of
 from trackbench.support.arrays import Array
 
@@ -27,8 +28,11 @@ _PROBES = 4
 _KEPT_SHARE = 0.85
 # Counts of links differ by chance, and a partner lies, within this many standard deviations.
 _SDS = 3.0
-# A warp is annealed from this share of the spacing, at which neighbours can hardly be told apart.
-_HOTTEST = 0.6
+# Warps are annealed from these shares of the spacing. A hot one reaches further, but may slip
+# from targets to their neighbours where a cool one holds.
+_HEATS = (0.6, 0.4, 0.2)
+# The standard deviations that a warp may have, as shares of the spacing.
+_WARP_SDS = np.geomspace(0.01, 1, 9)
 # It cools in this many steps.
 _COOLING_STEPS = 25
 # A warped point may match this many of its nearest.
@@ -50,30 +54,78 @@ def voted_links(recording: Recording) -> Links | None:
 def mended_links(recording: Recording, links: Links, own_sd: float, warps: bool) -> Links | None:
     """`links` with new ones in the frames that have lost theirs, or None if there are none.
 
-    A frame is registered by a shift, or if `warps` are allowed by one that matches clearly more.
+    A frame is registered by a shift, or if `warps` are allowed by one whose matches are more
+    probable. So is a frame in which a flow bursts, for that may have lost the links of one corner.
     `own_sd` is the standard deviation of a target's own step.
     """
     table = recording.table
     frame = table.points.frame
-    linked = np.bincount(frame[recording.direct(links).earlier], minlength=table.n_frames)
+    direct = recording.direct(links)
+    linked = np.bincount(frame[direct.earlier], minlength=table.n_frames)
     possible = np.minimum(table.counts, np.append(table.counts, 0)[recording.next_seen])
     if not possible.any():
         return None
     usual = np.quantile(linked[possible > 0] / possible[possible > 0], 0.75)
     by_chance = _SDS * np.sqrt(possible * usual * (1 - usual) + 0.5)
     margin = np.maximum((1 - _KEPT_SHARE) * usual * possible, by_chance)
+    warps = warps and bool(flow_lengths(table))
+    is_lost = linked < usual * possible - margin
+    is_short = warps & _bursts(recording, own_sd) & (linked < usual * possible)
     found = {}
-    for lost in np.flatnonzero(linked < usual * possible - margin).tolist():
+    for lost in np.flatnonzero(is_lost | is_short).tolist():
         shift = (_vote(recording, lost) or [np.zeros(table.region.n_axes)])[0]
         new = _matches(recording, lost, shift, _SDS * own_sd)
-        if warps and flow_lengths(table):
-            warped = _matches(recording, lost, _warp(recording, lost, shift, own_sd), _SDS * own_sd)
-            if len(warped.later) > len(new.later) + _SDS * math.sqrt(table.counts[lost]) / 2:
-                new = warped
-        if len(new.later) > linked[lost] + margin[lost] / 2:
+        is_likelier = False
+        if warps:
+            fields = [_warp(recording, lost, shift, own_sd, heat) for heat in _HEATS]
+            if recording.shared:
+                known = recording.shared.motion.at(lost, table.points.position[table.rows_of(lost)])
+                fields += [_warp(recording, lost, known, own_sd, heat) for heat in _HEATS[1:]]
+            rivals = [new, *(_matches(recording, lost, one, _SDS * own_sd) for one in fields)]
+            scores = [_log_odds(table, rival, own_sd) for rival in rivals]
+            new = rivals[np.argmax(scores)]
+            to_beat = _log_odds(table, direct.take(frame[direct.earlier] == lost), own_sd)
+            is_likelier = max(scores) > max(to_beat, 0.0) + _CLEAR_WIN
+        if is_likelier or len(new.later) > linked[lost] + margin[lost] / 2:
             found[lost] = new
     kept = links.take(~np.isin(frame[links.earlier], list(found)))
     return _joined([kept, *found.values()]) if found else None
+
+
+def _bursts(recording: Recording, own_sd: float) -> Array:
+    """The frames (frames,) whose flow is unlike the usual one by more than a target's own step."""
+    if not recording.shared or recording.shared.motion.is_shift:
+        return np.zeros(recording.table.n_frames, bool)
+    steps = recording.shared.motion.steps
+    unusual = steps - np.median(steps, axis=0)
+    return np.append(unusual.std(axis=(1, 2)).max(axis=1) > _SDS * own_sd, False)
+
+
+def _warp_design(table: Table, rows: Array) -> Array:
+    """The patterns (rows, patterns) that a warp sums, at these points."""
+    return patterns_of(table, flow_lengths(table)[:2][-1]).at(0, table.points.position[rows])
+
+
+def _lone_intensity(table: Table, rows: Array) -> Array:
+    """What leaving each of these points unmatched weighs, with the point that it would match."""
+    return np.asarray(_UNMATCHED**2 * table.counts[table.points.frame[rows]] * table.density[rows])
+
+
+def _log_odds(table: Table, links: Links, own_sd: float) -> float:
+    """Of one frame's `links` against none, with the warp summed out.
+
+    A count of matches would not do, since a warp that is wild enough matches almost any points.
+    """
+    if not len(links.later):
+        return 0.0
+    design = _warp_design(table, links.earlier)
+    steps = table.points.position[links.later] - table.points.position[links.earlier]
+    patterns, sizes, _ = np.linalg.svd(design, full_matrices=False)
+    along = np.sum((patterns.T @ steps) ** 2, axis=1) / own_sd**2
+    gained = np.outer(_WARP_SDS * table.spacing / own_sd, sizes) ** 2
+    of_warp = np.sum(along * gained / (1 + gained) - steps.shape[1] * np.log1p(gained), axis=1)
+    of_steps = np.sum(steps**2 / own_sd**2 + math.log(2 * math.pi * own_sd**2))
+    return float((of_warp.max() - of_steps) / 2 - np.log(_lone_intensity(table, links.later)).sum())
 
 
 def _joined(parts: list[Links]) -> Links:
@@ -137,21 +189,21 @@ def _matches(recording: Recording, frame: int, steps: Array, reach: float) -> Li
     return Links(earlier[first], later[nearest[first]])
 
 
-def _warp(recording: Recording, frame: int, shift: Array, own_sd: float) -> Array:
+def _warp(recording: Recording, frame: int, shift: Array, own_sd: float, heat: float) -> Array:
     """The steps of the points of `frame` in a smooth field that takes them onto the next frame's.
 
-    This is coherent point drift (Myronenko and Song, 2010) from a `shift`, with one-to-one matches
-    that sharpen to `own_sd`.
+    This is coherent point drift (Myronenko and Song, 2010) from a `shift` of all points or of
+    each, with one-to-one matches that sharpen from `heat` spacings to `own_sd`.
     """
     table = recording.table
     rows, later_rows = _rows(recording, frame)
-    design = patterns_of(table, flow_lengths(table)[:2][-1]).at(0, table.points.position[rows])
+    design = _warp_design(table, rows)
     start = table.points.position[rows] + shift
     later = table.points.position[later_rows]
     tree = KDTree(later)
     ranks = np.arange(1, min(_NEIGHBOURS, len(later)) + 1)
-    lone = _UNMATCHED**2 * len(later) * table.density[later_rows]
-    hottest = _HOTTEST * table.spacing
+    lone = _lone_intensity(table, later_rows)
+    hottest = heat * table.spacing
     field = np.zeros_like(start)
     field_variance = np.zeros(len(start))
     for sd in np.geomspace(max(hottest, own_sd), own_sd, _COOLING_STEPS):
