@@ -62,14 +62,11 @@ def calibrate(movies: Sequence[Movie], given: Calibration) -> list[Model]:
         others = (one.placed(calibrate_bodies(_lit_frames(one))) for one in sources[1:])
         return [first, *others]
     start = choose_start(sources[0].sample, given)
-    spot = start.appearance.spot
-    structures = [
-        start.winner.structure,
-        *(propose_structure(one.sample, spot, given) for one in sources[1:]),
-    ]
     views = []
-    for k, structure in enumerate(structures):
-        sources[k], structure = _with_more_frames(sources[k], structure, spot, given)
+    for k, source in enumerate(sources):
+        structure = None
+        if k > 0 or start.winner.structure:
+            sources[k], structure = _with_structure(source, start.winner.spot, k == 0, given)
         views.append(start.first_view(sources[k].sample, structure, given))
     samples = [one.sample for one in sources]
     appearance, found = fit_movies(MovieFit(start.appearance, tuple(views)), samples, given)
@@ -129,18 +126,18 @@ def _as_bodies(source: _Source, given: Calibration) -> Model | None:
     return None
 
 
-def _with_more_frames(
-    source: _Source, structure: Structure | None, spot: TypicalSpot, given: Calibration
+def _with_structure(
+    source: _Source, spot: TypicalSpot, is_certain: bool, given: Calibration
 ) -> tuple[_Source, Structure | None]:
-    """The same two, from a larger sample if there is `structure` and the first was short."""
+    """Any structure beside such a `spot`, and `source` with more frames if that needs them."""
+    given = replace(given, dark=spot.dark)
+    if not is_certain and propose_structure(source.sample, spot, given) is None:
+        return source, None
     blind = source.sample.defects.blind_frames
     runs = max(min(STRUCTURE_RUNS, STRUCTURE_PIXELS // source.outside.size), FEWEST_RUNS)
-    if not structure or len(frames_to_read(source.movie, blind, runs)) <= len(source.sample.frames):
-        return source, structure
-    source = _read(source.movie, blind, runs)
-    return source, propose_structure(
-        source.sample, spot, replace(given, structure=True, dark=spot.dark)
-    )
+    if len(frames_to_read(source.movie, blind, runs)) > len(source.sample.frames):
+        source = _read(source.movie, blind, runs)
+    return source, propose_structure(source.sample, spot, replace(given, structure=True))
 
 
 def _models(

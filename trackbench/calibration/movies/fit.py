@@ -10,7 +10,7 @@ import numpy as np
 
 from trackbench.calibration.movies.objective import objective
 from trackbench.calibration.movies.parts.background import (
-    CLOSEST_KNOTS,
+    closest_knots,
     refit_background,
     widened,
     with_edge_error,
@@ -108,9 +108,10 @@ def refit(
     misfit = Misfit(inflation, mismatch)
     views = []
     for one, rest in zip(searches, left, strict=True):
-        closest = CLOSEST_KNOTS * appearance.spot.sigma
-        if phase == Phase.RACE:
-            closest = one.view.background.closest
+        # It never grows: a stiffer background would breed wider spots, and they a stiffer one.
+        closest = one.view.background.closest
+        if phase > Phase.RACE:
+            closest = min(closest, closest_knots(appearance.spot.sigma))
         if appearance.spot.has_rings and not fit.appearance.spot.has_rings:
             # The new rings have taken what the background would take too.
             views.append(replace(one.view, spots=one.spots))

@@ -21,9 +21,10 @@ from trackbench.calibration.movies.blobs import (
 )
 from trackbench.calibration.movies.fit import Phase, refit, scored
 from trackbench.calibration.movies.parts.background import (
-    CLOSEST_KNOTS,
+    closest_knots,
     first_background,
     propose_structure,
+    under_the_spots,
     widened,
     with_edge_error,
 )
@@ -66,8 +67,10 @@ LEAST_VOTES = 0.1
 # Scales within this ratio lead to the same fit.
 SAME_SCALE = 1.5
 # A flexible background can swallow a cluster of spots for good. A stiff one has knots this many
-# times as far apart.
-STIFFNESS = 4
+# sigmas apart.
+STIFF_KNOTS = 20.0
+# It also lies under the spots, and is tried wherever that is this share of the noise lower.
+APART = 0.2
 # One that is too stiff breeds spots: over this many times as many as a flexible one has.
 BREEDING = 1.3
 # A lone object wider than this share of the field is tracked only if there is nothing else.
@@ -90,12 +93,14 @@ class Candidate:
     is_stiff: bool = False
 
     def first_view(
-        self, sample: Sample, structure: Structure | None, given: Calibration
+        self, sample: Sample, structure: Structure | None, inflation: float, given: Calibration
     ) -> MovieView:
-        """`sample` with a first background, which has this `structure`."""
-        closest = CLOSEST_KNOTS * self.spot.sigma * (STIFFNESS if self.is_stiff else 1)
+        """`sample` with a first background that has this `structure`, under that `inflation`."""
+        closest = STIFF_KNOTS * self.spot.sigma if self.is_stiff else closest_knots(self.spot.sigma)
         background = first_background(sample, closest, structure, given)
-        if not self.is_stiff:
+        if self.is_stiff:
+            background = under_the_spots(background, sample, self.spot, inflation)
+        else:
             edge_error = FIRST_EDGE_ERROR * most_edge_error(self.spot.sigma)
             background = with_edge_error(background, edge_error)
         return MovieView(sample, background)
@@ -115,9 +120,10 @@ class Start:
     ) -> MovieView:
         """Where the rounds on a movie's `sample` begin. Of large frames, a few are enough."""
         part = sample if structure else sample.thinned()
-        if sample is self.sample and sample.shape == self.view.sample.shape:
+        if sample is self.sample and sample.shape == self.view.sample.shape and not structure:
             return widened(self.view, part)
-        return self.winner.first_view(part, structure, given)
+        inflation = self.appearance.misfit.noise_inflation
+        return self.winner.first_view(part, structure, inflation, given)
 
 
 def choose_start(sample: Sample, given: Calibration) -> Start:
@@ -132,11 +138,13 @@ def choose_start(sample: Sample, given: Calibration) -> Start:
         misfit = first_misfit(sample, candidate.spot, given)
         appearance = Appearance(candidate.spot, camera, misfit, settled(ALIKE, given))
         structure = candidate.structure and candidate.structure.cut(0, *square)
-        view = candidate.first_view(part, structure, given)
-        fits[candidate] = MovieFit(appearance, (view,))
-        if (view.background.spacing or math.inf) < STIFFNESS * view.background.closest:
-            stiff = replace(candidate, is_stiff=True)
-            fits[stiff] = MovieFit(appearance, (stiff.first_view(part, structure, given),))
+        variants = (candidate, replace(candidate, is_stiff=True))
+        views = [one.first_view(part, structure, misfit.noise_inflation, given) for one in variants]
+        flexible, stiff = (view.background for view in views)
+        fits[candidate] = MovieFit(appearance, (views[0],))
+        is_apart = abs(stiff.level - flexible.level) > APART * part.noise_sd
+        if is_apart or (flexible.glow and flexible.glow.roughness is not None):
+            fits[variants[1]] = MovieFit(appearance, (views[1],))
     for turn, survivors in enumerate(SURVIVORS):
         results = {one: scored(fit, share) for one, fit in fits.items()}
         leaders = _leaders(results)[:survivors]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 from scipy.fft import dct
+from scipy.special import ndtri
 
 from trackbench.calibration.maximum import TINY, spread_rows
 from trackbench.calibration.movies.sample import (
@@ -15,6 +16,7 @@ from trackbench.calibration.movies.sample import (
     PLANE,
     Sample,
     block_summary,
+    few_of,
     without_gaps,
 )
 from trackbench.calibration.movies.state import FittedBackground, MovieView, SpotSearch, TypicalSpot
@@ -31,6 +33,10 @@ KNOT_COUNTS = (1, 2, 3, 5, 9, 17, 33)
 INTERVALS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 # Knots any closer, in a spot's sigmas, would take the light of spots that stand still.
 CLOSEST_KNOTS = 5.0
+# Beside wide spots they may come as near as this, since the edge of a cell is no wider for them.
+CLOSEST_TO_WIDE = 3.0
+# Such an edge needs knots this many pixels apart.
+EDGE_SPACING = 12.0
 # A spline with free ends has finer detail there, by about this factor.
 FINER_AT_ENDS = 3
 # Flicker matters from this share of a pixel's noise.
@@ -39,12 +45,14 @@ LEAST_FLICKER = 0.1
 MEDIAN_BLOCKS = 5
 # A larger block is the median of squares of up to this side.
 LARGEST_MEAN = 4
+# At least this share of any field lies between its spots.
+GAP_SHARE = 0.2
 # A spot covers the pixels where it adds this many standard deviations.
 UNDER_A_SPOT = 0.5
 # Covered pixels are left out only while this share of all stays clear.
 LEAST_CLEAR = 0.3
 # Until their widths are measured, spots may be this many times as wide as they seem.
-WIDEST_AT_FIRST = 2.0
+WIDEST_AT_FIRST = 1.7
 # In a large volume, structure is sought in sums of up to this many slices.
 SUMMED_SLICES = 4
 
@@ -59,6 +67,11 @@ class _Surface(NamedTuple):
     spacing: float
     n_parameters: int
     score: float
+
+
+def closest_knots(sigma: float) -> float:
+    """The finest spacing of a flexible background under spots of this `sigma`, in pixels."""
+    return float(np.clip(EDGE_SPACING, CLOSEST_TO_WIDE * sigma, CLOSEST_KNOTS * sigma))
 
 
 def first_background(
@@ -85,20 +98,35 @@ def first_background(
     return _fit(sample.frames, empty, variance, closest, structure, given)
 
 
+def under_the_spots(
+    background: FittedBackground, sample: Sample, spot: TypicalSpot, inflation: float
+) -> FittedBackground:
+    """A first `background`, moved to the gaps between such spots: a crowd raises the median."""
+    if background.glow is None:
+        return background
+    polarity = -1 if spot.dark else 1
+    levels = background.level + np.stack([background.glow.at(frame) for frame in sample.frames])
+    smooth = gaussian_blur(polarity * (sample.filled - levels), spot.sigma, spot.sigma)
+    noise = sample.noise_sd * math.sqrt(inflation / (4 * math.pi)) / spot.sigma
+    gaps = float(np.quantile(few_of(smooth), GAP_SHARE) - ndtri(GAP_SHARE) * noise)
+    return replace(background, level=background.level + polarity * min(gaps, 0.0))
+
+
 def refit_background(
-    search: SpotSearch, rise: float, closest: float, given: Calibration, with_structure: bool
+    search: SpotSearch, rise: float, closest: float, given: Calibration, is_settled: bool
 ) -> FittedBackground:
     """The background of the images less the spots that were found in them.
 
     A new shape for the spots has moved the light `rise` from them to each pixel of it. Its knots
-    may be as near as `closest`. Any structure is held, unless `with_structure` is set.
+    may be as near as `closest`. Until the fit `is_settled`, any structure is held, and the spline
+    is kept from taking the spots on the frame's edge.
     """
     imaging = search.imaging
     residual = search.residual
     frames = search.view.sample.frames
     left, variance = residual.residual()
     clear = residual.counted
-    if with_structure:
+    if is_settled:
         imaging = refine_structure(imaging, frames, left, clear)
     # A spot whose shape is free or wrong trades light with the background under it.
     if imaging.shapes.marks or imaging.mismatch:
@@ -111,7 +139,7 @@ def refit_background(
     empty = search.levels + np.float32(imaging.polarity) * (weights * left + np.float32(rise))
     if clear.mean() < 0.98:
         empty = without_gaps(empty - detail, ~clear) + detail
-    return _fit(frames, empty, imaging.noise_variance, closest, structure, given)
+    return _fit(frames, empty, imaging.noise_variance, closest, structure, given, is_settled)
 
 
 def widened(view: MovieView, sample: Sample) -> MovieView:
@@ -174,13 +202,16 @@ def _fit(
     closest: float,
     structure: Structure | None,
     given: Calibration,
+    has_free_ends: bool = False,
 ) -> FittedBackground:
     if given.background is not None:
         return FittedBackground(given.background)
     spacings = _spacings(images.shape[1:], closest)
     if given.background_spacing is not None:
         spacings = [given.background_spacing]
-    return fit_background(frames, images, variance, spacings, structure, closest)
+    natural_below = 0.0 if has_free_ends else FINER_AT_ENDS * closest
+    background = fit_background(frames, images, variance, spacings, structure, natural_below)
+    return replace(background, closest=closest)
 
 
 def with_edge_error(background: FittedBackground, edge_error: float) -> FittedBackground:
@@ -238,13 +269,13 @@ def fit_background(
     variance: float,
     spacings: list[float],
     structure: Structure | None = None,
-    closest: float = 0.0,
+    natural_below: float = 0.0,
 ) -> FittedBackground:
     """The background of `images` (N, *shape) at `frames` (N,), which hold no spots.
 
     Their noise has this `variance`, and any `structure` in them is known. Least squares gives a
     candidate for each of `spacings` and each number of knots in time, and the best one is taken.
-    None has detail finer than `closest` at the frame's edge, where it would take a spot's light.
+    Splines of a spacing under `natural_below` are straight at their ends.
     """
     each = (slice(None), *[None] * (images.ndim - 1))
     levels = images.mean(axis=tuple(range(1, images.ndim)), dtype=float)
@@ -258,8 +289,8 @@ def fit_background(
     # Each slice of a volume has a level of its own, as light is lost with depth.
     by_slice = relief.mean(axis=(0, *PLANE), dtype=float)[..., None, None]
     relief -= np.float32(by_slice)
-    surface = _best_surface(frames, relief, toll, spacings, closest)
-    surface = _with_faster_part(frames, relief, toll, surface, closest)
+    surface = _best_surface(frames, relief, toll, spacings, natural_below)
+    surface = _with_faster_part(frames, relief, toll, surface, natural_below)
     flat = np.outer(surface.down.sum(axis=0), surface.across.sum(axis=0))
     coefficients = surface.coefficients + by_slice * flat
     glow = Background(surface.knots, coefficients, surface.down, surface.across, frames, levels)
@@ -267,9 +298,7 @@ def fit_background(
     glow = _with_levels(
         replace(glow, structure=structure, contrast=contrast), frames, levels, variance
     )
-    return FittedBackground(
-        mean, glow, surface.spacing, surface.n_parameters + bool(contrast), closest
-    )
+    return FittedBackground(mean, glow, surface.spacing, surface.n_parameters + bool(contrast))
 
 
 def _contrast(relief: Array, levels: Array, toll: float) -> float:
@@ -287,7 +316,7 @@ def _contrast(relief: Array, levels: Array, toll: float) -> float:
 
 
 def _with_faster_part(
-    frames: Array, relief: Array, toll: float, slow: _Surface, closest: float
+    frames: Array, relief: Array, toll: float, slow: _Surface, natural_below: float
 ) -> _Surface:
     """`slow` with a coarser surface added, if that pays: what is coarse may change faster."""
     coarser = _spacings(relief.shape[1:], 2 * slow.spacing)[1:]
@@ -295,7 +324,7 @@ def _with_faster_part(
         return slow
     each_frame = np.tensordot(interpolation_weights(frames, slow.knots), slow.coefficients, 1)
     rest = relief - slow.down @ np.float32(each_frame) @ slow.across.T
-    fast = _best_surface(frames, rest, toll, coarser, closest)
+    fast = _best_surface(frames, rest, toll, coarser, natural_below)
     if fast.score <= 0:
         return slow
     knots = np.union1d(slow.knots, fast.knots)
@@ -313,7 +342,7 @@ def _with_levels(glow: Background, frames: Array, levels: Array, variance: float
 
 
 def _best_surface(
-    frames: Array, relief: Array, toll: float, spacings: list[float], closest: float
+    frames: Array, relief: Array, toll: float, spacings: list[float], natural_below: float
 ) -> _Surface:
     """The spline that lowers the sum of squares most, less the `toll` for each coefficient."""
     # Along z, a surface has the first so many of these.
@@ -324,7 +353,7 @@ def _best_surface(
         in_time.append((knots, *np.linalg.qr(interpolation_weights(frames, knots))))
     best = None
     for spacing in spacings:
-        is_natural = spacing < FINER_AT_ENDS * closest
+        is_natural = spacing < natural_below
         down, across = (_basis(size, spacing, is_natural) for size in relief.shape[-2:])
         each_plane = (down.T @ relief @ across).reshape(len(frames), len(cosines), -1)
         each_frame = (cosines @ each_plane).reshape(len(frames), -1)

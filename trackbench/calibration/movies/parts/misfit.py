@@ -47,10 +47,10 @@ LEAST_Z = 15.0
 NOISE_MARGIN = 1.15
 # A spot on another, with under this share of its light, may be a patch on its wrong shape.
 PATCH_SHARE = 0.25
-# A dip of the residual this many standard errors deep is an error of the background.
-DEEP_DIP = 4.5
-# The allowance for such errors leaves most of them this deep, where no tracker follows them.
-HARMLESS_DIP = 2.5
+# A dip of the residual up to this many standard errors deep is harmless: no tracker follows it.
+HARMLESS_DIP = 2.8
+# This share of the pixels at a background's edges must have no deeper one.
+HARMLESS_SHARE = 0.99
 # Where spots leave less than this share of the field, the noise is judged under them too.
 LEAST_BETWEEN = 0.3
 
@@ -135,12 +135,14 @@ def fit_edge_error(search: SpotSearch, left: Leftover) -> float:
     before = search.imaging.glow.edge_error if search.imaging.glow else 0.0
     # The share of each pixel's variance that is not that allowance already.
     own = np.maximum(1 - before * left.roughness, TINY)
-    dips = (left.scores < -DEEP_DIP * np.sqrt(own)) & (left.roughness > TINY)
-    needed = ((left.scores[dips] / HARMLESS_DIP) ** 2 - own[dips]) / left.roughness[dips]
     most = most_edge_error(search.imaging.psf.sigma)
-    # Dips where the background is too smooth to explain them are something else.
-    needed = needed[needed < 2 * most]
-    return float(np.quantile(needed, 3 / 4)) if len(needed) > most else 0.0
+    # Elsewhere the background is too smooth to be the cause.
+    at_edges = most * left.roughness > own
+    if np.sum(at_edges) * (1 - HARMLESS_SHARE) < most / 4:
+        return 0.0
+    squares = (np.minimum(left.scores, 0) / HARMLESS_DIP) ** 2
+    needed = (squares - own)[at_edges] / left.roughness[at_edges]
+    return float(np.clip(np.quantile(needed, HARMLESS_SHARE), 0, 2 * most))
 
 
 def fit_inflation(
@@ -208,7 +210,7 @@ def _needed_mismatch(search: SpotSearch) -> Array:
 
 
 def _energy_of_patches(spots: Array, others: Array, widths: Array) -> Array:
-    """For each of `spots`, which have these `widths` (N, axes), that of far dimmer `others` on it."""
+    """That of the far dimmer `others` on each of `spots`, which have `widths` (N, axes)."""
     apart = (others["position"] - spots["position"][:, None]) / widths[:, None]
     is_patch = np.sum(apart**2, axis=2) < FITTING_REACH**2
     is_patch &= others["brightness"] < PATCH_SHARE * spots["brightness"][:, None]

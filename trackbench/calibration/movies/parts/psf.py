@@ -37,6 +37,10 @@ FEWEST_KNOTS = 10
 KNOT_SD = 0.3
 # A shallower dip, as a share of the peak, is an error of the background and no ring.
 RING_DEPTH = 0.1
+# A ring lies about this many sigmas from its spot.
+RING_RADIUS = 4.0
+# Spots are crowded if a ring's disc holds this many others on average.
+CROWDED = 0.7
 # A tracker's window is sized for this quantile of the spots, and is at most this many sigmas.
 WINDOW_QUANTILE = 0.9
 TRACKING_REACH = 3.5
@@ -80,7 +84,8 @@ def fit_typical_spot(
         # Moving the knots blurs an edge, so a profile keeps its width while that is near enough.
         if len(change) and spot.profile and abs(math.log(ratio)) < NEAR_WIDTH:
             ratio = 1.0
-        fitted = replace(fitted, profile=_profile(heights, len(change), ratio, given.rings))
+        rings = given.rings if given.rings is not None else not _is_crowded(found)
+        fitted = replace(fitted, profile=_profile(heights, len(change), ratio, rings))
         coefficients[LEVEL] += rise * bool(fitted.profile)
     widest = min(WIDEST_FWHM, min(found[0][1].excess.shape[-2:]) / 2)
     fwhm = spot.fwhm * ratio * math.exp(log_width)
@@ -91,6 +96,13 @@ def fit_typical_spot(
         length = min(max(length, FWHM_PER_SIGMA * LEAST_AXIAL_SIGMA), WIDEST_FWHM)
         fitted = replace(fitted, axial_fwhm=length)
     return settled(fitted, given), float(coefficients[LEVEL] - mean_residual)
+
+
+def _is_crowded(found: Sequence[tuple[Array, ResidualImage]]) -> bool:
+    """Whether spots lie so close that the gaps between them would pass for rings."""
+    spots, residual = found[0]
+    area = math.pi * (RING_RADIUS * residual.sigma) ** 2
+    return bool(len(spots) * area > CROWDED * residual.excess.size)
 
 
 def _normal_equations(
@@ -199,13 +211,13 @@ def _fit_knots(gram: Array, moments: Array, n_spots: int, height: float) -> tupl
     return best[:-1], float(best[-1])
 
 
-def _profile(heights: Array, count: int, ratio: float, may_have_rings: bool | None) -> list[float]:
+def _profile(heights: Array, count: int, ratio: float, may_have_rings: bool) -> list[float]:
     """`heights`, of which `count` were fitted, at the radii of a spot `ratio` times as wide."""
     radii = PROFILE_RADII[:N_KNOTS]
     radii = radii[ratio * radii < 0.99 * PROFILE_RADII[count]]
     departure = heights - np.exp(-((PROFILE_RADII / ratio) ** 2) / 2)
     heights = np.exp(-(radii**2) / 2) + np.interp((ratio * radii) ** 2, PROFILE_RADII**2, departure)
-    if may_have_rings is False or heights.min(initial=0.0) > -RING_DEPTH:
+    if not may_have_rings or heights.min(initial=0.0) > -RING_DEPTH:
         heights = np.maximum(heights, 0)
     # A profile that is hollow describes the rings of spots of the other polarity.
     return heights.round(4).tolist() if len(heights) and heights[:3].mean() > 0 else []

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit, logit
 
 from trackbench.calibration.movies.sample import robust_sd
-from trackbench.calibration.movies.state import ALIKE, SpotSearch, settled
+from trackbench.calibration.movies.state import ALIKE, PIXELS_A_SPOT, SpotSearch, settled
 from trackbench.calibration.movies.values import Calibration
 from trackbench.calibration.selection import penalised
 from trackbench.inference.spot_pairs import merge_pairs
@@ -214,7 +214,10 @@ def fit_shapes(measured: Sequence[MeasuredShapes], given: Calibration) -> ShapeF
     best, n_free = _best_spread(marks)
     blur = 0.0
     if len(later) >= FEWEST_SPOTS and given.blur != 0:
-        blur, smear = _fit_blur(marks.take(later), steps, measured[0].residual.sigma, given.blur)
+        # Blur costs little more where spots have marks anyway.
+        count = len(later) * (1 if n_free else PIXELS_A_SPOT)
+        sigma = measured[0].residual.sigma
+        blur, smear = _fit_blur(marks.take(later), steps, sigma, count, given.blur)
     if blur:
         marks.values[later] -= smear
         best = _fit_marks(marks.take(later), least_sd=np.full(3, SLIGHT_SPREAD))
@@ -231,8 +234,13 @@ def fit_shapes(measured: Sequence[MeasuredShapes], given: Calibration) -> ShapeF
     return ShapeFit(settled(spread, given), best.mean, step_sd)
 
 
-def _fit_blur(marks: Marks, steps: Array, sigma: float, given: float | None) -> tuple[float, Array]:
-    """The `blur` by which `steps` explain the `marks` best, or 0, and the marks that it adds."""
+def _fit_blur(
+    marks: Marks, steps: Array, sigma: float, count: int, given: float | None
+) -> tuple[float, Array]:
+    """The `blur` by which `steps` explain the `marks` best, or 0, and the marks that it adds.
+
+    It is charged as on `count` observations.
+    """
     weights = (1 - marks.pair[:, None]) / (marks.variance[:, 1:] + marks.values[:, 1:].var())
 
     def smear_of(blur: float) -> Array:
@@ -248,7 +256,7 @@ def _fit_blur(marks: Marks, steps: Array, sigma: float, given: float | None) -> 
     if given is None:
         sharp = _fit_marks(marks._replace(values=marks.values - smear))
         # Blur is one parameter, but makes trackers fit all three marks.
-        score = penalised(sharp.log_likelihood, 3, len(steps))
+        score = penalised(sharp.log_likelihood, 3, count)
         blur *= score > _fit_marks(marks).log_likelihood
     return blur, smear
 
