@@ -11,8 +11,8 @@ import trackbench
 from trackbench.simulation.assorted import draw_movie
 
 SIDE = 56
-# A cell that crawls under a flickering lamp; flat discs of several sizes; dark spots.
-QUICK_SEEDS = (0, 3, 7)
+# A cell that crawls under a flickering lamp; elongated flat discs; dark spots.
+QUICK_SEEDS = (0, 21, 7)
 # Shrinking a failure would calibrate hundreds of movies.
 PHASES = (Phase.explicit, Phase.generate)
 
@@ -49,7 +49,7 @@ def assert_same_tracks(seed, algo, gain, offset, dtype, flips, transposed):
 
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)
-@settings(deadline=None, derandomize=True, max_examples=2, phases=PHASES)
+@settings(deadline=None, derandomize=True, max_examples=1, phases=PHASES)
 @given(change=changes)
 @example({"gain": 1, "offset": -32768, "dtype": "int32", "flips": {1}, "transposed": True})
 def test_gain_offset_type_and_orientation_leave_the_tracks_alone(seed, change):

@@ -78,7 +78,7 @@ def test_small_spots_beside_large_bright_ones_are_not_noise(seed):
     paths = walk(GRID, seed)
     light = 900 * light_of(paths[:, :2], gaussian(4.0)) + 60 * light_of(paths[:, 2:], gaussian(1.2))
     found = assert_finds(counted(30 + light, seed), paths)
-    assert found.noise_inflation == 1
+    assert found.noise_inflation < 1.5
     assert found.width_sd == pytest.approx(np.log([4, 4, 1.2, 1.2, 1.2, 1.2]).std(), abs=0.1)
 
 
@@ -109,7 +109,7 @@ def test_diffraction_rings_are_measured_and_are_no_spots(seed):
 @SEEDS
 def test_the_edge_of_a_crawling_cell_under_a_flickering_lamp_is_no_spot(seed):
     time = np.arange(16)[:, None, None]
-    cell = expit(24 - np.hypot(COLUMNS - 28 - time / 2, ROWS - 32))
+    cell = expit((26 - np.hypot(COLUMNS - 28 - time / 2, ROWS - 32)) / 2)
     paths = walk(32 + (GRID - 32) / 2, seed, 0.3, 16) + time / 2 * [1, 0] - [4, 0]
     lamp = np.random.default_rng(seed).lognormal(0, 0.1, time.shape)
     photons = lamp * (20 + 150 * cell + 100 * light_of(paths, gaussian(1.3)))

@@ -45,7 +45,7 @@ class Optics:
         return cls(
             sigma=float(psf.sigma),
             halo_share=float(psf.halo_share),
-            table=np.float32(psf.table),
+            table=psf.table.astype(np.float32),
             table_step=float(psf.table_step),
             filter_gain=float(psf.filter_gain),
             gain=float(imaging.gain),

@@ -100,8 +100,8 @@ class SpotImaging(Imaging):
         if self.glow is not None and self.glow.flickers:
             pattern = self.glow.response(frame)
             seen = ~ignored
-            level = common_level((excess / pattern)[seen], (variance / pattern**2)[seen])
-            excess -= level * pattern
+            rise = common_level((excess / pattern)[seen], (variance / pattern**2)[seen])
+            excess -= rise * pattern
         if self.glow is not None and self.glow.structure is not None:
             variance *= 1 + self.glow.structure.error
         if self.glow is not None and self.glow.edge_error:

@@ -218,7 +218,7 @@ def _record(photons: Array, traits: MovieTraits, rng: np.random.Generator) -> Ar
 def _digitise(electrons: Array, traits: MovieTraits) -> Array:
     """The stored numbers. The gain is lowered where the brightest pixels would not fit."""
     if traits.pixel_type == "float32":
-        return np.float32(traits.gain * electrons + traits.offset)
+        return (traits.gain * electrons + traits.offset).astype(np.float32)
     limits = np.iinfo(traits.pixel_type)
     span = float(limits.max) - limits.min
     offset = min(abs(traits.offset), span / 20)

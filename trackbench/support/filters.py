@@ -35,7 +35,9 @@ def correlate_axes(images: Array, taps_by_axis: Sequence[Array], mirrored: bool 
         source = result.reshape(math.prod(images.shape[:axis]), size, -1)
         result = np.zeros_like(source)
         padded = np.zeros(len(sources) * source.shape[2], np.float32)
-        _correlate(source, np.float32(taps), sources, padded, result.reshape(len(source), -1))
+        _correlate(
+            source, taps.astype(np.float32), sources, padded, result.reshape(len(source), -1)
+        )
     return result.reshape(images.shape)
 
 

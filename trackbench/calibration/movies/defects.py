@@ -24,7 +24,7 @@ NEAR_TOP = 0.03
 def find_defects(images: Array) -> Defects:
     """Those of `images` (N, *shape), which are NaN where they show nothing."""
     filled = without_gaps(images, np.isnan(images))
-    seen = ~np.isnan(images).all(axis=0)
+    seen = np.asarray(~np.isnan(images).all(axis=0))
     least_noise = Sample.of(np.arange(len(images)), images, Defects(~seen)).least_noise
     stuck = _hot_or_dead(filled, seen, least_noise) | _blank_lines(filled)
     return Defects(stuck, _ceiling(filled, seen & ~stuck))

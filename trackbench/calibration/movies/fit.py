@@ -154,19 +154,27 @@ def scored(fit: MovieFit, share: float = 1.0) -> tuple[MovieFit, list[SpotSearch
 
 
 def _converge(fit: MovieFit, given: Calibration) -> tuple[MovieFit, list[SpotSearch]]:
-    """Take rounds until the objective settles. Returns the fit, and the spots found under it."""
+    """Take rounds until the objective settles, and take back one that lowers it.
+
+    Returns the fit, and the spots found under it.
+    """
     fit, searches = scored(fit)
     for turn in progress(range(MOST_ROUNDS), "Calibrating"):
-        inflation = fit.appearance.misfit.noise_inflation
+        before = fit
         fit = refit(fit, searches, given, Phase.SETTLED if turn else Phase.FIRST_ROUND)
         # Or two rounds' images would be held at once.
         searches.clear()
         fit, searches = scored(fit)
         n_spots = max(sum(len(one.spots) for one in searches), ENOUGH_SPOTS)
-        has_risen = fit.objectives[-1] - fit.objectives[-2] > TOLERANCE * n_spots
+        rise = (fit.objectives[-1] - fit.objectives[-2]) / n_spots
         # More inflation lowers the objective, since it gives up peaks of the noise.
-        change = math.log(fit.appearance.misfit.noise_inflation / inflation)
-        if turn + 1 >= FEWEST_ROUNDS and not has_risen and abs(change) < INFLATION_TOLERANCE:
+        ratio = fit.appearance.misfit.noise_inflation / before.appearance.misfit.noise_inflation
+        if turn + 1 < FEWEST_ROUNDS or abs(math.log(ratio)) > INFLATION_TOLERANCE:
+            continue
+        if rise < -TOLERANCE and turn >= FEWEST_ROUNDS:
+            searches.clear()
+            return scored(before)
+        if rise < TOLERANCE:
             break
     return fit, searches
 

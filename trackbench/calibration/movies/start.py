@@ -250,7 +250,7 @@ def _hypotheses(images: Array, survey: Sample, given: Calibration) -> list[Candi
         for scale in _popular_scales(blobs.scale, votes):
             populous.append(_candidate(images, dark, blobs, scale, votes, given))
         energies = votes * blobs.z**2
-        scale = np.bincount(blobs.scale, energies, minlength=1).argmax()
+        scale = int(np.bincount(blobs.scale, energies, minlength=1).argmax())
         strongest.append(_candidate(images, dark, blobs, scale, energies, given))
     populous.sort(key=lambda one: -one.votes)
     kept = [max(strongest, key=lambda one: one.votes)]

@@ -132,7 +132,7 @@ def refit_background(
     if imaging.shapes.marks or imaging.mismatch:
         dim = clear & (UNDER_A_SPOT**2 * residual.variance > residual.light**2)
         clear = dim if dim.mean() > LEAST_CLEAR * clear.mean() else clear
-    structure = imaging.glow and imaging.glow.structure
+    structure = imaging.glow.structure if imaging.glow else None
     detail = _detail(structure, frames)
     # The noise of a bright spot's own photons must not pass for detail of the background.
     weights = residual.counted * residual.variance / variance
@@ -231,7 +231,7 @@ def _roughness(surface: _Surface) -> Array | None:
         for basis in (surface.down, surface.across)
     )
     squares = []
-    for knot in np.float32(surface.coefficients):
+    for knot in surface.coefficients.astype(np.float32):
         bend = down @ knot @ surface.across.T + surface.down @ knot @ across.T
         smooth = gaussian_blur(bend**2, surface.spacing / 3, surface.spacing / 3)
         squares.append(surface.down.T @ smooth @ surface.across)
@@ -284,7 +284,7 @@ def fit_background(
     levels -= mean
     toll = 2 * variance * independent_charge(images.size)
     contrast = _contrast(relief, levels, toll)
-    relief /= np.float32(np.maximum(1 + contrast * levels, LEAST_LIGHT))[each]
+    relief /= np.maximum(1 + contrast * levels, LEAST_LIGHT).astype(np.float32)[each]
     relief -= _detail(structure, frames)
     # Each slice of a volume has a level of its own, as light is lost with depth.
     by_slice = relief.mean(axis=(0, *PLANE), dtype=float)[..., None, None]

@@ -60,8 +60,8 @@ def fit_camera(searches: Sequence[SpotSearch], given: Calibration) -> CameraNois
         residual = search.residual.residual()[0]
         counted = search.residual.counted & (not search.view.sample.is_drawn)
         lit = 2 * abs(search.residual.light) > np.sqrt(search.residual.variance)
-        count = ENOUGH_PIXELS // len(searches)
-        details.append(_fine_details(residual, search.expected, counted, lit, count))
+        most = ENOUGH_PIXELS // len(searches)
+        details.append(_fine_details(residual, search.expected, counted, lit, most))
         noise.append(_pixel_noise(residual / np.sqrt(search.residual.variance), counted & ~lit))
     level = float(np.mean([search.view.background.level for search in searches]))
     least_sd = max(search.view.sample.least_noise for search in searches)

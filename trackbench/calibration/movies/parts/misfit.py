@@ -47,10 +47,12 @@ LEAST_Z = 15.0
 NOISE_MARGIN = 1.15
 # A spot on another, with under this share of its light, may be a patch on its wrong shape.
 PATCH_SHARE = 0.25
-# A dip of the residual up to this many standard errors deep is harmless: no tracker follows it.
-HARMLESS_DIP = 2.8
-# This share of the pixels at a background's edges must have no deeper one.
-HARMLESS_SHARE = 0.99
+# The errors at a background's edges are judged by this deepest share of the residual there.
+DEEPEST_SHARE = 0.01
+# Noise alone has that share under 2.3 standard errors. There are errors if it is under this many.
+DEEP_DIP = 3.0
+# They last, so that trackers would follow them unless their allowance leaves them this shallow.
+HARMLESS_DIP = 2.0
 # Where spots leave less than this share of the field, the noise is judged under them too.
 LEAST_BETWEEN = 0.3
 
@@ -93,17 +95,18 @@ def first_misfit(sample: Sample, spot: TypicalSpot, given: Calibration) -> Misfi
 
 
 class Leftover(NamedTuple):
-    """The matched filter's `scores` (N,) of a residual where it shows the noise.
+    """The matched filter's `scores` (N,) of a residual, and which of them lie `between` the spots.
 
     `roughness` is the background's there, over the pixels' variance.
     """
 
     scores: Array
+    between: Array
     roughness: Array
 
 
 def leftover(search: SpotSearch) -> Leftover:
-    """What the model leaves between the spots, in enough of the images."""
+    """What the model leaves, in enough of the images."""
     imaging = search.imaging
     residual = search.residual
     count = max(ENOUGH_PIXELS // residual.excess[0].size, FEWEST_RUNS)
@@ -119,12 +122,11 @@ def leftover(search: SpotSearch) -> Leftover:
         if between.sum() < LEAST_BETWEEN * counted.sum():
             scores /= np.sqrt(1 + (imaging.mismatch * peak) ** 2 / variance)
             between = counted
-        roughness = np.zeros(np.count_nonzero(between), np.float32)
+        roughness = np.zeros_like(variance)
         if imaging.glow:
-            frame = search.view.sample.frames[image]
-            roughness = (imaging.glow.roughness_at(frame) / variance)[between]
-        found.append([scores[between], roughness])
-    return Leftover(*np.concatenate(found, axis=1))
+            roughness = imaging.glow.roughness_at(search.view.sample.frames[image]) / variance
+        found.append((scores[counted], between[counted], roughness[counted]))
+    return Leftover(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def fit_edge_error(search: SpotSearch, left: Leftover) -> float:
@@ -138,18 +140,21 @@ def fit_edge_error(search: SpotSearch, left: Leftover) -> float:
     most = most_edge_error(search.imaging.psf.sigma)
     # Elsewhere the background is too smooth to be the cause.
     at_edges = most * left.roughness > own
-    if np.sum(at_edges) * (1 - HARMLESS_SHARE) < most / 4:
+    scores = left.scores[at_edges]
+    own = own[at_edges]
+    is_deep = scores < -DEEP_DIP * np.sqrt(own)
+    # The dips have to cover a fair part of a spot's area, which is `most`.
+    if is_deep.sum() < max(DEEPEST_SHARE * len(scores), most / 4):
         return 0.0
-    squares = (np.minimum(left.scores, 0) / HARMLESS_DIP) ** 2
-    needed = (squares - own)[at_edges] / left.roughness[at_edges]
-    return float(np.clip(np.quantile(needed, HARMLESS_SHARE), 0, 2 * most))
+    needed = ((np.minimum(scores, 0) / HARMLESS_DIP) ** 2 - own) / left.roughness[at_edges]
+    return float(np.clip(np.quantile(needed, 1 - DEEPEST_SHARE), 0, 2 * most))
 
 
 def fit_inflation(
     searches: Sequence[SpotSearch], left: Sequence[Leftover], appearance: Appearance
 ) -> float:
     """`noise_inflation` over the camera of `appearance`, from what those `searches` have `left`."""
-    scores = np.concatenate([one.scores for one in left])
+    scores = np.concatenate([one.scores[one.between] for one in left])
     if not len(scores):
         return 1.0
     limit = CLIPPED_AT * robust_sd(scores)

@@ -168,7 +168,9 @@ def _fit_width(
     """
     squares = PROFILE_RADII[:N_KNOTS] ** 2
     moments = moments.copy()
-    moments[AXIAL] += n_spots * bool(spot.axial_fwhm)
+    if spot.axial_fwhm:
+        # Slices place a spot no better for its being shorter than about half of one.
+        moments[AXIAL] += n_spots / (1 + (2 * spot.psf.axial_sigma) ** -2)
 
     def solved(log_ratio: float) -> tuple[float, Array]:
         psf = replace(spot, fwhm=spot.fwhm * math.exp(log_ratio)).psf
@@ -177,7 +179,7 @@ def _fit_width(
         basis[[GAUSSIAN, AXIAL, LEVEL], [0, 1, 2]] = 1.0
         basis[KNOTS, 0] = heights - np.exp(-squares / 2)
         coefficients = basis @ _solve(basis.T @ gram @ basis, basis.T @ moments)
-        return moments @ coefficients / 2 + 2 * n_spots * log_ratio, coefficients
+        return float(moments @ coefficients) / 2 + 2 * n_spots * log_ratio, coefficients
 
     log_ratio = 0.0
     if is_free:
