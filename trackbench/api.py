@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from trackbench.data import Scene, Scoring, Tracks
-from trackbench.errors import InputError
+from trackbench.errors import InputError, warn
 from trackbench.io import PointTable, read_table
 from trackbench.io.files import PathLike
 from trackbench.io.tables.truth import for_scoring, on_scene, without_ignored
@@ -22,6 +22,7 @@ from trackbench.runs.config.catalog import Catalog
 from trackbench.runs.config.components import Component
 from trackbench.runs.config.composer import Composer, dotted
 from trackbench.runs.config.jobs import RUN_KEYS, Options
+from trackbench.runs.config.pairs import OtherContent
 from trackbench.runs.config.plan import Plan, Study, expand, refuse_unused
 from trackbench.runs.execution.assessing import assessed
 from trackbench.runs.execution.calibrating import calibrated
@@ -68,7 +69,24 @@ def track(
     if not isinstance(data, Scene):
         data = composer.choose("scenario", "file", {}).build().scene_of(data)
     assert isinstance(data, Scene)
-    algo = algo or composer.default_algo({}, on_points=data.observations.movie is None)
+    if algo:
+        return _track_with(composer, data, algo, seed, settings)
+    usual = composer.default_algo({}, on_points=data.observations.movie is None)
+    try:
+        return _track_with(composer, data, usual, seed, settings)
+    except OtherContent as refusal:
+        own = settings.keys() - _of_the_run(composer, "algo", usual, settings)
+        instead = composer.algo_instead([f"algo.{key}" for key in own], refusal.content)
+        if instead is None:
+            raise
+        if refusal.hint:
+            warn(refusal.change_to(instead))
+    return _track_with(composer, data, instead, seed, settings)
+
+
+def _track_with(
+    composer: Composer, data: Scene, algo: str | Tracker, seed: int, settings: dict[str, Any]
+) -> pd.DataFrame:
     shared = _of_the_run(composer, "algo", algo, settings)
     own = {key: value for key, value in settings.items() if key not in shared}
     values = {"seed": seed, "algo": algo, **dotted("algo", own), **shared}

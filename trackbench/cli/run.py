@@ -29,6 +29,7 @@ from trackbench.runs.config.overrides import (
     is_for_hydra,
     parse_overrides,
 )
+from trackbench.runs.config.pairs import OtherContent
 from trackbench.runs.execution.execute import ERROR, Task
 from trackbench.runs.execution.meter import Watcher
 from trackbench.runs.execution.own_metrics import own_metrics, with_own_metrics
@@ -186,7 +187,24 @@ def start(arguments: argparse.Namespace, overrides: Overrides, command: str) -> 
         if len(values) > 1 and key not in Options.LISTS:
             raise InputError(f"{key} has several values: add -m to sweep over them")
     options, overrides = split_options(overrides)
-    overrides["algo"] = overrides.get("algo") or [composer.default_algo(overrides)]
+    algo = overrides.get("algo") or [composer.default_algo(overrides)]
+    try:
+        return _start_one(arguments, composer, overrides | {"algo": algo}, options, command)
+    except OtherContent as refusal:
+        instead = composer.algo_instead(overrides, refusal.content)
+        if instead is None:
+            raise
+        say(refusal.change_to(instead))
+    return _start_one(arguments, composer, overrides | {"algo": [instead]}, options, command)
+
+
+def _start_one(
+    arguments: argparse.Namespace,
+    composer: Composer,
+    overrides: Overrides,
+    options: Options,
+    command: str,
+) -> int:
     (job,) = composer.jobs(next(combinations(overrides)))
     for key in ("detector", "smooth"):
         if overrides.get(key, [None])[0] and not getattr(job, key):

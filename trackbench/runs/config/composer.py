@@ -1,7 +1,7 @@
 """From names and overrides to checked jobs."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,9 @@ from trackbench.runs.config.overrides import MORE_TRACKERS, Overrides, Verbatim,
 
 # One value for each of some dotted keys, such as {"algo": "nearest", "algo.max_gap": 2}.
 Values = Mapping[str, Any]
+
+# The tracker for frames that show no spots, where the command names none.
+ALGO_FOR_CONTENT = {"bodies": "mrf_mcmc", "patches": "mb_tbd"}
 
 
 def split_options(overrides: Overrides) -> tuple[Options, Overrides]:
@@ -139,6 +142,14 @@ class Composer:
         base = self._base(first)
         replaced = on_points and "algo" not in self._stored
         return str(base["algo_for_points"] if replaced else base["names"]["algo"])
+
+    def algo_instead(self, keys: Iterable[str], content: str | None) -> str | None:
+        """The tracker for frames of a `content` that the default refuses.
+
+        It is None if the user's `keys`, or a stored configuration, say anything of the tracker.
+        """
+        is_chosen = any(key.partition(".")[0] == "algo" for key in (*keys, *self._stored))
+        return None if is_chosen else ALGO_FOR_CONTENT.get(content or "")
 
     def takes(self, key: str, values: Values) -> bool:
         """Whether `key` is a setting of the scene, tracker or detector that `values` choose."""

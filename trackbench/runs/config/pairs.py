@@ -5,9 +5,24 @@ from typing import Any
 from trackbench.data import Observations
 from trackbench.errors import InputError
 
+IF_SPOTS = "if they are spots or beads, set scenario.calibration.content=spots"
+
 
 class ImpossiblePair(InputError):
     """A tracker cannot use a scene. A sweep skips the run; a single run is refused."""
+
+
+class OtherContent(ImpossiblePair):
+    """The frames show a `content` that the tracker does not accept."""
+
+    def __init__(self, message: str, content: str | None = None, hint: str = "") -> None:
+        super().__init__(message)
+        self.content = content
+        self.hint = hint
+
+    def change_to(self, algo: str) -> str:
+        """What to tell a user who named no tracker, and gets `algo` in place of the usual one."""
+        return f"The frames show {self.content}{self.hint}, so the tracker is {algo}."
 
 
 def content_of(observations: Observations) -> str:
@@ -36,9 +51,19 @@ def why_not(tracker: Any, content: str | None, n_axes: int | None = 2) -> str | 
 
 
 def refuse_if_impossible(
-    tracker: Any, algo: str, scenario: str, content: str | None, n_axes: int | None
+    tracker: Any,
+    algo: str,
+    scenario: str,
+    content: str | None,
+    n_axes: int | None,
+    learned: bool = False,
 ) -> None:
-    if reason := why_not(tracker, content, n_axes):
-        raise ImpossiblePair(
-            f"{algo} cannot run on {scenario}: {reason}; `trackbench list` shows what can"
-        )
+    """`learned` says that the content is calibration's guess, which the user can overrule."""
+    reason = why_not(tracker, content, n_axes)
+    if reason is None:
+        return
+    hint = f" ({IF_SPOTS})" if learned and content == "bodies" else ""
+    message = f"{algo} cannot run on {scenario}: {reason}{hint}; `trackbench list` shows what can"
+    if why_not(tracker, None, n_axes) is None:
+        raise OtherContent(message, content, hint)
+    raise ImpossiblePair(message)

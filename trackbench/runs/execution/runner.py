@@ -86,10 +86,12 @@ def check_observations(job: Job, seen: Observations) -> None:
     is_unknown = seen.needs_calibration and seen.movie is not None
     content = None if is_unknown else content_of(seen)
     tracker = job.algo.build()
-    refuse_if_impossible(tracker, job.algo.name, job.scene_name, content, seen.n_axes)
+    is_learned = not seen.needs_calibration and seen.model.learned
+    scene = (job.scene_name, content, seen.n_axes, is_learned)
+    refuse_if_impossible(tracker, job.algo.name, *scene)
     if job.detector and _needs_detector(tracker, seen):
         detector = job.detector.build()
-        refuse_if_impossible(detector, job.detector.name, job.scene_name, content, seen.n_axes)
+        refuse_if_impossible(detector, job.detector.name, *scene)
     if hasattr(tracker, "check_observations"):
         tracker.check_observations(seen)
 
