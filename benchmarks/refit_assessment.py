@@ -3,9 +3,9 @@
     python -m benchmarks.refit_assessment [weights] [dimness] [--seeds 20] [--frames 30]
 
 `weights` are STATED_WEIGHTS and SECOND_WEIGHTS of trackbench/assessment/expectation.py, and
-`dimness` is HALF_FOLLOWED and RISE of trackbench/assessment/unseen.py. Run it after a change to
-a tracker, the detector or the second opinion. Each seed is also predicted by a fit to the others:
-change the constants only if that loss is lower than theirs by some standard errors.
+`dimness` is HALF_FOLLOWED, ENTROPY_COST and RISE of trackbench/assessment/unseen.py. Run it after a
+change to a tracker, the detector or the second opinion. Each seed is also predicted by a fit to the
+others: change the constants only if that loss is lower than theirs by some standard errors.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from scipy.stats import sem
 
 import trackbench
 from trackbench.assessment.expectation import SECOND_WEIGHTS, STATED_WEIGHTS, pooling_terms
-from trackbench.assessment.unseen import HALF_FOLLOWED, RISE
+from trackbench.assessment.unseen import ENTROPY_COST, HALF_FOLLOWED, RISE, step_entropy
 from trackbench.data import Scene
 from trackbench.errors import InputWarning
 from trackbench.metrics.comparison import Comparison
@@ -53,6 +53,8 @@ SCENES: tuple[tuple[str, dict[str, Any], tuple[str, ...]], ...] = (
 STEP_FACTORS = (1.0, 0.6, 0.35, 2.0)
 # The challenge's SNRs between which spots become too dim to follow.
 DIM_SNRS = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0)
+# The same in decibels for `crossing`, whose smooth paths can be followed when dimmer.
+DIM_CROSSINGS = (0.0, 2.0, 4.0)
 
 
 class Cases(NamedTuple):
@@ -92,8 +94,8 @@ class BinaryRegression:
 
 
 POOLING = BinaryRegression(log_expit, (*STATED_WEIGHTS, *SECOND_WEIGHTS))
-# Φ((height − HALF_FOLLOWED) / RISE) has the terms 1 and the height.
-FOLLOWING = BinaryRegression(log_ndtr, (-HALF_FOLLOWED / RISE, 1 / RISE))
+# Φ((height − HALF_FOLLOWED − ENTROPY_COST · entropy) / RISE) has the terms 1, height and entropy.
+FOLLOWING = BinaryRegression(log_ndtr, (-HALF_FOLLOWED / RISE, 1 / RISE, -ENTROPY_COST / RISE))
 
 
 @dataclass(frozen=True)
@@ -143,13 +145,14 @@ def spot_cases(outcome: Outcome) -> Cases:
     assert truth is not None and outcome.assessment and outcome.assessment.fit
     imaging = outcome.scene.observations.model.imaging
     assert isinstance(imaging, SpotImaging)
-    # The vesicles of one movie are all equally bright.
+    # The spots of one movie are all about equally bright.
     error = np.median(outcome.assessment.fit.brightness_errors)
     height = np.full(len(truth), imaging.brightness.mean / error)
     comparison = Comparison.of(truth, outcome.estimate.tracks, outcome.scene.scoring)
     is_followed = np.zeros(len(truth), bool)
     is_followed[comparison.truth.columns["row"][comparison.matches.true]] = True
-    return Cases(np.column_stack([np.ones(len(truth)), height]), is_followed)
+    entropy = np.full(len(truth), step_entropy(outcome.scene.observations.model, imaging.psf.sigma))
+    return Cases(np.column_stack([np.ones(len(truth)), height, entropy]), is_followed)
 
 
 def _links_of(seed: int, n_frames: int) -> Iterator[Cases]:
@@ -165,6 +168,9 @@ def _spots_of(seed: int, n_frames: int) -> Iterator[Cases]:
             "vesicles", seed, n_frames=n_frames, snr_db=challenge_snr_db(snr)
         )
         yield spot_cases(_run(scene, "rjmcmc", seed))
+    for snr_db in DIM_CROSSINGS:
+        scene = trackbench.simulate("crossing", seed, n_frames=n_frames, snr_db=snr_db)
+        yield spot_cases(_run(scene, "rjmcmc", seed))
 
 
 def weights_of(coefficients: Array) -> dict[str, Array]:
@@ -175,8 +181,12 @@ def weights_of(coefficients: Array) -> dict[str, Array]:
 
 def dimness_of(coefficients: Array) -> dict[str, Array]:
     """The constants that the coefficients of `FOLLOWING` stand for."""
-    intercept, slope = coefficients
-    return {"HALF_FOLLOWED": -intercept / slope, "RISE": 1 / slope}
+    intercept, slope, by_entropy = coefficients
+    return {
+        "HALF_FOLLOWED": -intercept / slope,
+        "ENTROPY_COST": -by_entropy / slope,
+        "RISE": 1 / slope,
+    }
 
 
 # For each group of constants: its regression, a seed's cases, and the constants' names.

@@ -164,3 +164,58 @@ def test_the_trackers_own_probabilities_stay_beside_the_pooled_ones():
     assert np.array_equal(table["link_posterior"], table["link_probability_own"], equal_nan=True)
     assert (table["link_posterior"] - table["link_probability"]).abs().max() > 0.01
     assert "link_posterior" not in trackbench.track(scene, "nearest")
+
+
+def image_pairs(renewed):
+    """Tracks of two frames each. The next pair's points are new, or else the same ones."""
+    tracks, seen = walkers(30, 20, 2, 200.0, 1.0)
+    pair = tracks.frame // 2
+    if renewed:
+        shifts = np.random.default_rng(1).uniform(0, 200, (10, 30, 2))
+        tracks = replace(tracks, position=(tracks.position + shifts[pair, tracks.track_id]) % 200)
+        seen = replace(seen, detections=Detections(frame=tracks.frame, position=tracks.position))
+    return replace(tracks, track_id=100 * pair + tracks.track_id), seen
+
+
+def test_pairs_of_images_lack_no_links_unless_their_points_go_on():
+    tracks, seen = image_pairs(renewed=True)
+    found = assess(tracks, seen, 2.0, None)
+    assert found.true == pytest.approx(300, rel=0.02)
+    assert doubts(found, seen, {}, 2.0) == []
+    tracks, seen = image_pairs(renewed=False)
+    assert assess(tracks, seen, 2.0, None).true == pytest.approx(19 * 30, rel=0.02)
+
+
+def test_the_shares_of_false_and_missed_points_are_estimated():
+    seen = MOVIE.observations
+    kept = MOVIE.truth.track_id % 4 != 0
+    part = MOVIE.truth.take(kept)
+    invented = MOVIE.truth.take(~kept)
+    tracks = Tracks(
+        frame=np.append(part.frame, invented.frame),
+        track_id=np.append(part.track_id, invented.track_id),
+        position=np.vstack([part.position, (invented.position + 31) % 95]),
+    )
+    lacking = assess(sure(part), seen, 2.0, fit_of(part, seen)).metrics
+    assert lacking["expected_missed_points"] == pytest.approx(1 - kept.mean(), abs=0.06)
+    assert lacking["expected_false_points"] < 0.02
+    mixed = assess(sure(tracks), seen, 2.0, fit_of(tracks, seen)).metrics
+    assert mixed["expected_false_points"] == pytest.approx(1 - kept.mean(), abs=0.06)
+
+
+def test_rjmcmc_is_not_told_to_use_rjmcmc():
+    scene = Vesicles(size=64, n_frames=15, density=15, snr_db=7).build(0)
+    seen = replace(scene.observations, told="learned model")
+    found = assess(sure(scene.truth), seen, 2.0, fit_of(scene.truth, seen))
+    assert "algo=rjmcmc" in " ".join(doubts(found, seen, {}, 2.0, "pmbm"))
+    said = " ".join(doubts(found, seen, {}, 2.0, "rjmcmc"))
+    assert "more light" in said
+    assert "rjmcmc" not in said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scenario", "size"), [("crossing", {}), ("vesicles", {"size": 96})])
+def test_the_limit_of_dimness_follows_the_motion(scenario, size):
+    scene = trackbench.simulate(scenario, 5, snr_db=4, n_frames=40, **size)
+    expected, real, _ = tracked(scene, algo="rjmcmc")
+    assert expected == pytest.approx(real, abs=0.1)

@@ -23,11 +23,16 @@ def test_the_weights_behind_some_links_are_recovered():
 def test_another_limit_of_dimness_is_found_and_wins_on_held_out_seeds():
     rng = np.random.default_rng(0)
     by_seed = [
-        refit.Cases(np.c_[np.ones(2000), height], rng.random(2000) < ndtr((height - 3.5) / 0.8))
-        for height in rng.uniform(1, 6, (3, 2000))
+        refit.Cases(
+            np.c_[np.ones(8000), height, entropy],
+            rng.random(8000) < ndtr((height - 3.5 - 0.2 * entropy) / 0.8),
+        )
+        for height, entropy in rng.uniform([[1], [0]], [[6], [3]], (3, 2, 8000))
     ]
     found = refit.dimness_of(refit.FOLLOWING.fit(refit.Cases.joined(by_seed)))
-    assert found == pytest.approx({"HALF_FOLLOWED": 3.5, "RISE": 0.8}, abs=0.06)
+    assert found == pytest.approx(
+        {"HALF_FOLLOWED": 3.5, "ENTROPY_COST": 0.2, "RISE": 0.8}, abs=0.06
+    )
     in_use, refitted = refit.FOLLOWING.held_out_losses(by_seed).T
     assert (refitted < in_use).all()
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trackbench.analysis.census import Census, take_census
+from trackbench.calibration.maximum import spread_rows
 from trackbench.calibration.movies.sample import sample_movie
 from trackbench.data import Detections, Movie, Tracks
 from trackbench.inference import spot_search
@@ -28,6 +30,10 @@ RIM_SIGMAS = 3
 FIRST_BRIGHTNESS, LEAST_BRIGHTNESS = 1e-3, 0.2
 # A median needs only one pixel in so many.
 _THINNING = 17
+# The census searches about this many pixels, which keeps it to a fraction of a second.
+CENSUS_PIXELS = 300_000
+# But it searches this many frames, so that no single one decides.
+FEWEST_CENSUS_FRAMES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,8 @@ class FitCheck:
     `unsupported` the share of track points on tracks without light. `peaks` are those of the
     residual in the `frames` that were checked, with their height in standard errors as `score`.
     `brightness_errors` are those of a new spot in each of these frames, before bleaching.
+    `census` is of the blobs that a search without the model finds. `admitted` is the share of
+    spots without a track that the model's own search finds, despite its allowances.
     """
 
     residual_sd: float
@@ -54,10 +62,18 @@ class FitCheck:
     frames: Array
     peaks: Detections
     brightness_errors: Array
+    census: Census
+    admitted: float
+
+    @property
+    def objection(self) -> str | None:
+        """Why the fit is not to be believed, if it is not."""
+        return self.census.objection(self.admitted)
 
     def complaints(self) -> list[str]:
         """One line for each way in which the residual is not noise."""
-        found = []
+        objection = self.objection
+        found = [f"the fit is not to be believed, since {objection}"] if objection else []
         if self.missed > MOST_MISSED:
             found.append(f"{self.missed:.0%} of the clear spots have no track")
         if self.unsupported > MOST_UNSUPPORTED:
@@ -101,11 +117,21 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
     inner = np.pad(np.ones(np.subtract(movie.shape, 2 * rim), bool), rim)
     by_chance = images.size * noise_peaks_over(CLEAR_SPOT, imaging.psf.sigma)
     n_missed = len(missed) if len(missed) > PEAK_SURPLUS * by_chance + 2 else 0
+    admitted = n_missed / max(n_missed + len(spots), 1)
 
-    plain = spot_search.prepared_residual(replace(imaging, mismatch=0.0), frames, images)
-    prepared = plain._replace(light=prepared.light)
+    prepared = _against_camera(prepared, imaging, frames, images, inflation)
     residual, variance = prepared.residual()
-    residual /= np.sqrt(variance / inflation)
+    noise_sd = np.sqrt(variance)
+    searched = spread_rows(len(frames), max(CENSUS_PIXELS // images[0].size, FEWEST_CENSUS_FRAMES))
+    rows = np.isin(image, searched)
+    census = take_census(
+        imaging.polarity * images[searched],
+        residual[searched],
+        noise_sd[searched],
+        prepared.counted[searched],
+        (np.searchsorted(searched, image[rows]), tracks.position[rows]),
+    )
+    residual /= noise_sd
     z = np.stack([spot_search.filter_residual(imaging, prepared, k)[0] for k in range(len(frames))])
     shown = len(frames) // 2
     # With any flicker that was read from the frame.
@@ -115,8 +141,8 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
     )
     return FitCheck(
         residual_sd=_root_mean_square(residual[prepared.counted & inner]),
-        structure=_root_mean_square(z[prepared.counted & inner]) * math.sqrt(inflation),
-        missed=n_missed / max(n_missed + len(spots), 1),
+        structure=_root_mean_square(z[prepared.counted & inner]),
+        missed=max(admitted, census.missed),
         unsupported=_unsupported(tracks, spots["brightness"], imaging),
         frame=int(frames[shown]),
         observed=images[shown],
@@ -127,7 +153,18 @@ def check_fit(movie: Movie, imaging: SpotImaging, tracks: Tracks, inflation: flo
         frames=frames,
         peaks=peaks,
         brightness_errors=errors / imaging.fading(frames),
+        census=census,
+        admitted=admitted,
     )
+
+
+def _against_camera(
+    prepared: ResidualImage, imaging: SpotImaging, frames: Array, images: Array, inflation: float
+) -> ResidualImage:
+    """With the variance of the camera alone, without any allowance for the model's misfit."""
+    variance = np.stack([imaging.empty_frame(frame, images.shape[1:])[1] for frame in frames])
+    variance = np.where(prepared.counted, variance / np.float32(inflation), prepared.variance)
+    return prepared._replace(variance=variance, gain=prepared.gain / inflation)
 
 
 def _residual_peaks(

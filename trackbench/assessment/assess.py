@@ -10,18 +10,28 @@ from trackbench.assessment.expectation import (
     chance_in_place,
     judged_links,
     link_probabilities,
+    real_points,
 )
 from trackbench.assessment.motion_check import MotionCheck, check_motion
 from trackbench.assessment.points import linked_points, measured_rows, sampled
 from trackbench.assessment.second_opinion import second_opinion
-from trackbench.assessment.unseen import too_dim, untracked_links
+from trackbench.assessment.unseen import limit_of_dimness, too_dim, untracked_links
 from trackbench.data import Observations, Tracks
 from trackbench.metrics.comparison import ratio
+from trackbench.models.model import Model
 from trackbench.models.spots import SpotImaging
 from trackbench.support.arrays import Array
 
 # Fewer links than this, reported and true together, leave link F1 undefined.
 FEWEST_LINKS = 2
+# The figures that a run withholds if its fit is not to be believed.
+EXPECTED = (
+    "expected_link_f1",
+    "expected_link_precision",
+    "expected_link_recall",
+    "expected_false_points",
+    "expected_missed_points",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +42,8 @@ class Assessment:
     targets. Of the `true` ones, `untracked` belong to spots that the fit check sees, and `dim` to
     spots too faint for that. `clarity` is the second opinion's own mean probability, and
     `link_probability` has a value for each row of the tracks. `judged` are the links that the
-    second opinion looked at.
+    second opinion looked at. `false_points` is the share of the tracks' points that are of no
+    target, and `missed_points` that of the targets' points which the tracks lack.
     """
 
     reported: float
@@ -46,15 +57,24 @@ class Assessment:
     judged: JudgedLinks
     motion: MotionCheck | None
     fit: FitCheck | None
+    false_points: float | None
+    missed_points: float | None
+
+    @property
+    def objection(self) -> str | None:
+        """Why the fit to a movie is not to be believed. The run then gives no figure."""
+        return self.fit.objection if self.fit else None
 
     @property
     def link_f1(self) -> float | None:
         total = self.reported + self.true
-        return 2 * self.right / total if total >= FEWEST_LINKS else None
+        return 2 * self.right / total if total >= FEWEST_LINKS and not self.objection else None
 
     @property
     def metrics(self) -> dict[str, float | None]:
         """Under their keys in metrics.json."""
+        if self.objection:
+            return dict.fromkeys(EXPECTED)
         if self.link_f1 is None:
             return {"expected_link_f1": None}
         motion = self.motion
@@ -62,14 +82,22 @@ class Assessment:
             "expected_link_f1": self.link_f1,
             "expected_link_precision": ratio(self.right, self.reported),
             "expected_link_recall": ratio(self.right, self.true),
+            "expected_false_points": self.false_points,
+            "expected_missed_points": self.missed_points,
             "step_ratio": motion.step_ratio if motion else None,
             "broken_links": motion.broken if motion else None,
         }
 
 
+def noise_inflation(model: Model) -> float:
+    """The factor by which the model's variance of a pixel exceeds the camera's."""
+    from trackbench.calibration.movies.assemble import CalibratedModel
+
+    return (model.calibration.noise_inflation or 1.0) if isinstance(model, CalibratedModel) else 1.0
+
+
 def fit_of(tracks: Tracks, seen: Observations) -> FitCheck | None:
     """The check of the image, for a movie of spots that is large enough to have one."""
-    from trackbench.calibration.movies.assemble import CalibratedModel
     from trackbench.calibration.movies.sample import SMALLEST_SIDE
 
     movie, model = seen.movie, seen.model
@@ -77,15 +105,17 @@ def fit_of(tracks: Tracks, seen: Observations) -> FitCheck | None:
         return None
     if len(movie) < 2 or min(movie.shape[-2:]) < SMALLEST_SIDE:
         return None
-    inflation = model.calibration.noise_inflation if isinstance(model, CalibratedModel) else None
-    return check_fit(movie, model.imaging, tracks, inflation or 1.0)
+    return check_fit(movie, model.imaging, tracks, noise_inflation(model))
 
 
-def assess(tracks: Tracks, seen: Observations, gate: float, fit: FitCheck | None) -> Assessment:
+def assess(
+    tracks: Tracks, seen: Observations, gate: float, fit: FitCheck | None, algo: str = ""
+) -> Assessment:
     """`tracks` have a row in every frame that they span, in the frame numbers of `seen`.
 
     Links are counted as they are scored: in a movie from each frame to the next, between points
-    within `gate` of their targets, and otherwise from each detection to the next.
+    within `gate` of their targets, and otherwise from each detection to the next. `algo` is the
+    tracker's name.
     """
     model, everything = seen.model, linked_points(tracks, seen)
     points = everything.take(sampled(everything))
@@ -110,10 +140,16 @@ def assess(tracks: Tracks, seen: Observations, gate: float, fit: FitCheck | None
     if fit is not None and isinstance(model.imaging, SpotImaging):
         sigmas = model.imaging.psf.sigmas(model.region.n_axes)
         share = untracked_links(everything, fit, model, sigmas)
+        # The model's own search misses what its allowances for misfit hide.
+        share = max(share, fit.census.missed if len(tracks) else 0.0)
         # Without any tracks the frames that were checked are all there is to go by.
         untracked = max(known, 1.0) * share / (1 - share)
-        faint = too_dim(model.imaging.brightness, fit.brightness_errors)
+        limit = limit_of_dimness(seen, model.imaging.psf.sigma, algo)
+        faint = too_dim(model.imaging.brightness, fit.brightness_errors, *limit)
         dim = max(known * faint / max(1 - faint, 0.1) - untracked, 0.0)
+    real, unused = real_points(points, opinion, probability)
+    right_points = real * (1 - fit.unsupported if fit else 1) * in_place.sum()
+    true_points = (real + unused) * len(tracks) * (1 + (untracked + dim) / max(known, 1.0))
     return Assessment(
         reported=len(later),
         right=right,
@@ -126,4 +162,6 @@ def assess(tracks: Tracks, seen: Observations, gate: float, fit: FitCheck | None
         judged=links,
         motion=motion,
         fit=fit,
+        false_points=ratio(len(tracks) - right_points, len(tracks)),
+        missed_points=ratio(true_points - right_points, true_points) if len(tracks) else 1.0,
     )

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trackbench.assessment.assess import Assessment
+from trackbench.assessment.assess import Assessment, noise_inflation
 from trackbench.assessment.motion_check import MOST_BROKEN, MOST_RATIO, MotionCheck
+from trackbench.assessment.unseen import MOST_SENSITIVE
 from trackbench.data import Observations
 from trackbench.inference.spot_search import THRESHOLD
 from trackbench.models.spots import SpotImaging
@@ -25,26 +26,30 @@ FEW_PROPOSALS, LEAST_EARLY_AGREEMENT = 60, 0.93
 # Calibration sees only the peaks above its threshold. Where the typical spot is under this many
 # standard errors, half or more lie below it, and their number can be wrong by a factor of two.
 LEAST_MEASURED_Z = THRESHOLD + 0.4
-_BARELY_SEEN = (
-    "the spots are barely above the noise, so the run cannot tell how many it missed, and its "
-    "expected link F1 is rough: algo=rjmcmc finds the most, and only more light in each frame "
-    "finds the rest"
-)
+# An allowance for misfit of this many times the camera's variance hides clear spots.
+HIDING_INFLATION = 1.5
 
 
 def doubts(
-    found: Assessment, seen: Observations, summary: Mapping[str, float], gate: float
+    found: Assessment,
+    seen: Observations,
+    summary: Mapping[str, float],
+    gate: float,
+    algo: str = "",
 ) -> list[str]:
     """A warning for each cause that costs many links, and for the chief one if the tracks are poor.
 
-    `summary` is the tracker's.
+    `summary` is the tracker's, and `algo` its name.
     """
+    if found.objection:
+        return [_of_wrong_fit(found, seen, algo)]
     if found.link_f1 is None or found.reported + found.true < FEWEST_LINKS:
         return []
     true, motion, fit = max(found.true, 1.0), found.motion, found.fit
+    of_dim_spots = _of_dim_spots(found.dim / true, algo)
     causes = {
-        _of_dim_spots(found.dim / true): found.dim / true,
-        _of_untracked_spots(found.untracked / true, seen): found.untracked / true,
+        of_dim_spots: found.dim / true,
+        _of_untracked_spots(found.untracked / true, seen, algo): found.untracked / true,
         _of_positions(found.misplaced / true, gate): found.misplaced / true,
     }
     wrong = 1 - (found.right + found.misplaced) / found.reported if found.reported else 0.0
@@ -58,7 +63,7 @@ def doubts(
     elif agreement < LEAST_EARLY_AGREEMENT and _is_brief(summary, seen):
         causes[_of_chains(agreement, summary)] = 1 - LEAST_AGREEMENT
     if _is_barely_seen(found, seen):
-        causes[_BARELY_SEEN] = max(causes.pop(_of_dim_spots(found.dim / true)), 1 - LEAST_LINK_F1)
+        causes[_of_barely_seen_spots(algo)] = max(causes.pop(of_dim_spots), 1 - LEAST_LINK_F1)
     named = [text for text in sorted(causes, key=lambda t: -causes[t]) if causes[text] > MOST_LOST]
     if not named and found.link_f1 < LEAST_LINK_F1:
         causes[_of_rivals(wrong)] = wrong
@@ -112,28 +117,63 @@ def _of_chains(agreement: float, summary: Mapping[str, float]) -> str:
     )
 
 
-def _of_dim_spots(share: float) -> str:
+def _for_dim_spots(algo: str) -> str:
+    if algo == MOST_SENSITIVE:
+        return "only more light in each frame finds more"
+    return f"algo={MOST_SENSITIVE} finds the most, and only more light in each frame finds the rest"
+
+
+def _of_dim_spots(share: float, algo: str) -> str:
     return (
         f"the spots are barely above the noise, and roughly {share:.0%} of them are too dim to "
-        "follow: algo=rjmcmc finds the most, and only more light in each frame finds the rest"
+        f"follow: {_for_dim_spots(algo)}"
     )
 
 
-def _of_untracked_spots(share: float, seen: Observations) -> str:
-    remedy = f"lower {_setting(seen, 'brightness_floor')}"
-    if seen.detections is not None:
-        remedy = "raise detector.false_alarms, or use algo=rjmcmc"
-    elif not seen.model.learned:
-        remedy = f"try {_setting(seen)}"
+def _of_barely_seen_spots(algo: str) -> str:
+    return (
+        "the spots are barely above the noise, so the run cannot tell how many it missed, and its "
+        f"expected link F1 is rough: {_for_dim_spots(algo)}"
+    )
+
+
+def _for_untracked_spots(seen: Observations, algo: str) -> str:
+    if noise_inflation(seen.model) > HIDING_INFLATION:
+        return f"try {_setting(seen, 'noise_inflation=1')}"
+    if seen.detections is not None and algo != MOST_SENSITIVE:
+        return f"raise detector.false_alarms, or use algo={MOST_SENSITIVE}"
+    verb = "lower" if seen.model.learned else "try"
+    return f"{verb} {_setting(seen, 'brightness_floor')}"
+
+
+def _of_untracked_spots(share: float, seen: Observations, algo: str) -> str:
+    remedy = _for_untracked_spots(seen, algo)
     return f"{share:.0%} of the links belong to spots that have no track: {remedy}"
 
 
-def _of_empty_tracks(share: float, seen: Observations) -> str:
-    verb = "raise" if seen.model.learned else "try"
+def _of_wrong_fit(found: Assessment, seen: Observations, algo: str) -> str:
+    imaging = seen.model.imaging
+    assert found.fit is not None and isinstance(imaging, SpotImaging)
+    census = found.fit.census
+    if census.is_inverted:
+        remedy = f"try {_setting(seen, f'dark={str(not imaging.dark).lower()}')}"
+    elif census.hides_spots(found.fit.admitted):
+        remedy = _for_untracked_spots(seen, algo)
+    else:
+        remedy = _for_empty_tracks(seen)
     return (
-        f"{share:.0%} of the track points lie where there is no spot: "
-        f"{verb} {_setting(seen, 'brightness_floor')}"
+        f"the fit is not to be believed, so the run gives no expected link F1 ({found.objection}, "
+        f"by a search that does not use the model): {remedy}"
     )
+
+
+def _for_empty_tracks(seen: Observations) -> str:
+    verb = "raise" if seen.model.learned else "try"
+    return f"{verb} {_setting(seen, 'brightness_floor')}"
+
+
+def _of_empty_tracks(share: float, seen: Observations) -> str:
+    return f"{share:.0%} of the track points lie where there is no spot: {_for_empty_tracks(seen)}"
 
 
 def _of_positions(share: float, gate: float) -> str:

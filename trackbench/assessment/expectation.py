@@ -110,3 +110,23 @@ def chance_in_place(tracks: Tracks, region: Region, gate: float) -> Array:
     with np.errstate(divide="ignore"):
         within = gammainc(region.n_axes / 2, gate**2 / (2 * variance))
     return np.asarray(within * (measured_rows(tracks) | region.contains(tracks.position)))
+
+
+def real_points(
+    points: LinkedPoints, opinion: SecondOpinion, probability: Array
+) -> tuple[float, float]:
+    """The points of targets in the tracks and outside them, each over the points in the tracks.
+
+    A point is a target's if it has a true link, whether or not the tracks hold that one.
+    `probability` is that of the link into each row of the tracks.
+    """
+    by_row = np.append(np.nan_to_num(probability), 0.0)
+    out, into = opinion.linked(len(points.frame))
+    out = np.maximum(out, by_row[points.next_row])
+    into = np.maximum(into, by_row[points.row])
+    in_tracks = points.row != NO_ROW
+    count = max(int(in_tracks.sum()), 1)
+    # A point that the tracker refused has to be vouched for on both sides.
+    unused = (out * into)[~in_tracks]
+    real = (1 - (1 - out) * (1 - into))[in_tracks]
+    return float(real.sum() / count), float(unused.sum() / count)

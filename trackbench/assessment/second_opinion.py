@@ -32,6 +32,12 @@ SHORT_QUANTILE, MOST_WIDTHS = 0.2, 9
 SEED_SHARE, ROUNDS, SWEEPS = 0.02, 40, 3
 # Counts are never quite 0, or no link could be doubted and none proposed.
 PSEUDO_COUNT = 0.5
+# The tracks end at a frame if under this share of its points go on to the next.
+MOST_ACROSS_CUT = 0.1
+# It takes this many such frames to show that they come at a regular interval.
+FEWEST_CUTS = 3
+# Points have successors if the ball out to the nearest is under this share of that of chance.
+NEARER_THAN_CHANCE = 0.5
 
 
 class SecondOpinion(NamedTuple):
@@ -52,11 +58,15 @@ class SecondOpinion(NamedTuple):
 def second_opinion(points: LinkedPoints, volume: float) -> SecondOpinion:
     """`volume` is that of the field."""
     frame, before, after = points.frame, points.before, points.after
-    is_tail, is_head = np.isin(frame + 1, frame), np.isin(frame - 1, frame)
+    cuts = _ends_of_bursts(points)
+    is_tail = np.isin(frame + 1, frame) & ~np.isin(frame, cuts)
+    is_head = np.isin(frame - 1, frame) & ~np.isin(frame - 1, cuts)
     if not is_tail.any():
         none = np.empty(0, int)
         return SecondOpinion(none, none, points.position[:0], np.empty(0, bool), np.empty(0))
     tail, head, density = _candidates(points, volume)
+    head = head[is_tail[tail]]
+    tail = tail[is_tail[tail]]
     step, held = points.position[head] - points.carried[tail], points.following[tail] == head
     has_past, has_future = np.isfinite(before[:, 0]), np.isfinite(after[:, 0])
     widths = _widths(step[held], float(np.median(density)))
@@ -83,6 +93,30 @@ def second_opinion(points: LinkedPoints, volume: float) -> SecondOpinion:
         share = (probability / weight).astype(np.float32)
         counts = rates * [share[rows] @ table for rows, table in zip(groups, tables, strict=True)]
     return SecondOpinion(tail, head, step, held, probability)
+
+
+def _ends_of_bursts(points: LinkedPoints) -> Array:
+    """The frames after which all targets are new, as in double-frame velocimetry.
+
+    The tracks end there at a regular interval, and the next frame's points are no nearer than
+    chance. A step as long as the points' spacing would explain that too, but is not believed.
+    """
+    frames, index, counts = np.unique(points.frame, return_inverse=True, return_counts=True)
+    has_next = np.isin(frames + 1, frames)
+    going_on = np.bincount(index, points.next_row != NO_ROW, len(frames))
+    is_cut = has_next & (going_on < MOST_ACROSS_CUT * counts)
+    cuts = frames[is_cut]
+    if len(cuts) < FEWEST_CUTS:
+        return cuts[:0]
+    period = np.gcd.reduce(np.diff(cuts))
+    if period == 1 or np.any(has_next & ~is_cut & ((frames - cuts[0]) % period == 0)):
+        return cuts[:0]
+    last = points.take(is_cut[index])
+    distance, _ = nearest_in_frame((last.frame + 1, last.carried), (points.frame, points.position))
+    # The points of the same frame show how near chance brings two, however they crowd.
+    chance, _ = nearest_in_frame((last.frame, last.position), (points.frame, points.position), 2)
+    shrinkage = NEARER_THAN_CHANCE ** (1 / points.position.shape[1])
+    return cuts if np.median(distance) > shrinkage * np.median(chance[:, 1]) else cuts[:0]
 
 
 def _candidates(points: LinkedPoints, volume: float) -> tuple[Array, Array, Array]:

@@ -22,10 +22,15 @@ def describe_expectation(metrics: Mapping[str, Any]) -> str:
     right, found = metrics["expected_link_precision"], metrics["expected_link_recall"]
     if right is None:
         return "No links were found, though the data seem to have some (expected link F1 0.00)."
-    return (
+    sentence = (
         f"About {right:.0%} of the links should be right, and {found or 0:.0%} of the true links "
         f"found (expected link F1 {f1:.2f})."
     )
+    false = metrics.get("expected_false_points")
+    missed = metrics.get("expected_missed_points")
+    if false is None or missed is None:
+        return sentence
+    return f"{sentence}\nAbout {false:.0%} of the points should be false, and {missed:.0%} missed."
 
 
 def describe_motion_check(check: MotionCheck) -> str:

@@ -39,10 +39,10 @@ def assessed(outcome: Outcome) -> Outcome:
     tracks = replace(estimate.tracks, frame=outcome.frames.searchsorted(estimate.tracks.frame))
     found = None
     with optional_output("the assessment of the tracks"):
-        found = assess(tracks, seen, gate, fit_of(tracks, seen))
+        found = assess(tracks, seen, gate, fit_of(tracks, seen), outcome.algo)
     if found is None:
         return outcome
-    for doubt in doubts(found, seen, estimate.summary, gate):
+    for doubt in doubts(found, seen, estimate.summary, gate, outcome.algo):
         warn(doubt)
     columns = {**tracks.columns, "link_probability": found.link_probability}
     estimate = replace(estimate, tracks=replace(estimate.tracks, columns=columns))

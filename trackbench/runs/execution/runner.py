@@ -44,7 +44,8 @@ ELSEWHERE = "not known (tracked elsewhere)"
 class Outcome:
     """Tracks and detections are in the user's frame numbers. `told` is what the tracker knew,
     and `shared` the motion of all targets in the model that it was told. If the run is to be
-    assessed, `seen` is what it was given, with the movie that any detections came from.
+    assessed, `seen` is what it was given, with the movie that any detections came from. `algo` is
+    the tracker's name.
     """
 
     scene: Scene
@@ -56,6 +57,7 @@ class Outcome:
     shared: SharedMotion | None = None
     seen: Observations | None = None
     assessment: "Assessment | None" = None
+    algo: str = ""
 
     @property
     def frames(self) -> Array:
@@ -214,6 +216,7 @@ def run_tracker(
         metrics | meter.readings(),
         shared=seen.model.shared,
         seen=replace(seen, movie=scene.observations.movie) if is_assessed else None,
+        algo=job.algo.name.lower(),
     )
 
 
