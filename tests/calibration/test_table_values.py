@@ -28,6 +28,7 @@ ONE_OF_EACH = [
     {"survival": 1.0},
     {"birth_rate": 2.0},
     {"initial_count": 7.0},
+    {"dark_spells": False},
 ]
 # As the first release wrote it, and as the second did.
 SAVED = [

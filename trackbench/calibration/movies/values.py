@@ -25,6 +25,7 @@ _LINE_WIDTH = 96
 _INDENT = 12
 
 MOTION_TOPIC = "motion step_sd velocity_sd velocity_persistence modes switching shared_motion"
+DARK_SPELLS_HELP = "Tracks may be joined across long dark spells"
 _HEADER = (
     "What trackbench measured in {}, in {}. When this file is used, each value is fixed; null has "
     "it measured again."
@@ -112,7 +113,7 @@ class Calibration(FixedValues):
         "background": "background background_spacing structure",
         "light": "brightness brightness_sd brightness_floor brightness_persistence bleaching blink",
         "motion": f"{MOTION_TOPIC} axial_step",
-        "numbers": "density survival",
+        "numbers": "density survival dark_spells",
     }
 
     content: Literal["spots", "bodies"] | None = setting(None, "What the movie shows")
@@ -173,6 +174,7 @@ class Calibration(FixedValues):
         None, "A spot's height from its centre outwards; [] is a Gaussian"
     )
     noise_skew: float | None = setting(None, "Skewness beyond that of photons", at_least=0)
+    dark_spells: bool | None = setting(None, DARK_SPELLS_HELP)
 
     def __post_init__(self) -> None:
         super().__post_init__()

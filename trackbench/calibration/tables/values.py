@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from trackbench.calibration.movies.values import MOTION_TOPIC, FixedValues
+from trackbench.calibration.movies.values import DARK_SPELLS_HELP, MOTION_TOPIC, FixedValues
 from trackbench.models.model import Model
 from trackbench.settings import setting
 
@@ -16,7 +16,7 @@ class PointCalibration(FixedValues):
     units: ClassVar[str] = "the table's units and frames"
     topics: ClassVar[dict[str, str]] = {
         "motion": MOTION_TOPIC,
-        "detection": "noise_sd p_detect clutter_rate",
+        "detection": "noise_sd p_detect clutter_rate dark_spells",
         "numbers": "survival birth_rate initial_count",
     }
 
@@ -37,6 +37,7 @@ class PointCalibration(FixedValues):
     survival: float | None = setting(None, "Chance to live to the next frame", above=0, at_most=1)
     birth_rate: float | None = setting(None, "New targets a frame", at_least=0)
     initial_count: float | None = setting(None, "Further targets in the first frame", at_least=0)
+    dark_spells: bool | None = setting(None, DARK_SPELLS_HELP)
 
     def for_learning(self) -> dict[str, Any]:
         """The values that are fixed, with the kind of motion put as numbers."""

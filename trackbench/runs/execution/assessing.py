@@ -6,6 +6,7 @@ import numpy as np
 
 from trackbench.errors import warn
 from trackbench.runs.execution.runner import Outcome
+from trackbench.runs.execution.tidy import split_at_gaps
 from trackbench.support.arrays import Array
 
 # The inner edges of the bins in which run.json counts right links.
@@ -37,6 +38,10 @@ def assessed(outcome: Outcome) -> Outcome:
     from trackbench.runs.storage.files import optional_output
 
     tracks = replace(estimate.tracks, frame=outcome.frames.searchsorted(estimate.tracks.frame))
+    resumed = np.empty(0, np.int64)
+    if estimate.summary.get("dark_spells"):
+        # The assessment knows steps from frame to frame, so a join keeps its own probability.
+        tracks, resumed = split_at_gaps(tracks)
     found = None
     with optional_output("the assessment of the tracks"):
         found = assess(tracks, seen, gate, fit_of(tracks, seen), outcome.algo)
@@ -44,7 +49,10 @@ def assessed(outcome: Outcome) -> Outcome:
         return outcome
     for doubt in doubts(found, seen, estimate.summary, gate, outcome.algo):
         warn(doubt)
-    columns = {**tracks.columns, "link_probability": found.link_probability}
+    probability = found.link_probability.copy()
+    if len(resumed):
+        probability[resumed] = tracks.columns["link_probability"][resumed]
+    columns = {**tracks.columns, "link_probability": probability}
     estimate = replace(estimate, tracks=replace(estimate.tracks, columns=columns))
     return replace(
         outcome, estimate=estimate, metrics=outcome.metrics | found.metrics, assessment=found

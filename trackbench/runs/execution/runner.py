@@ -170,6 +170,17 @@ def _with_modes(estimate: Estimate, seen: Observations, scene: Scene) -> Estimat
     return replace(estimate, tracks=tracks, summary=summary)
 
 
+def _across_dark_spells(estimate: Estimate, tracker: Any, seen: Observations) -> Estimate:
+    """The second stage, for a calibrated model and a tracker that states its links' probability."""
+    calibration = getattr(seen.model, "calibration", None)
+    is_ruled_out = getattr(calibration, "dark_spells", False) is False
+    if is_ruled_out or "link_probability" not in estimate.tracks.columns:
+        return estimate
+    from trackbench.calibration.dark_spells import join_dark_spells
+
+    return join_dark_spells(estimate, seen, getattr(tracker, "max_gap", None))
+
+
 def run_tracker(
     job: Job, scene: Scene, watcher: Watcher, checkpoints: Checkpoints | None = None
 ) -> Outcome:
@@ -202,6 +213,8 @@ def run_tracker(
             tracks = smooth_tracks(tracks, seen)
     tracks = tracks.take(seen.model.in_field(tracks.position))
     estimate = _with_modes(replace(estimate, tracks=tracks), seen, scene)
+    with meter.running():
+        estimate = _across_dark_spells(estimate, tracker, seen)
     told, motion = str(getattr(tracker, "told", None) or seen.told), seen.model.motion.kind
     if motion not in getattr(tracker, "motions", (motion,)):
         told += ", modes merged" if motion == "switching" else ", motion linearised"

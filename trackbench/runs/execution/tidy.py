@@ -106,6 +106,16 @@ def fill_gaps(tracks: Tracks) -> Tracks:
     return filled.take(np.lexsort((filled.track_id, filled.frame)))
 
 
+def split_at_gaps(tracks: Tracks) -> tuple[Tracks, Array]:
+    """The same rows with a new track after each gap, and the rows at which those tracks start."""
+    order = np.lexsort((tracks.frame, tracks.track_id))
+    is_same = np.diff(tracks.track_id[order]) == 0
+    skips = is_same & (np.diff(tracks.frame[order]) > 1)
+    track_id = np.zeros(len(tracks), np.int64)
+    track_id[order[1:]] = np.cumsum(skips | ~is_same)
+    return replace(tracks, track_id=track_id), order[1:][skips]
+
+
 def in_frames(points: Points, frame_numbers: Array | None) -> Points:
     """`points` with the user's frame numbers."""
     return points if frame_numbers is None else replace(points, frame=frame_numbers[points.frame])
