@@ -6,7 +6,10 @@ import pytest
 import yaml
 
 import trackbench
+from trackbench.calibration import calibrate_movie, read_calibration
+from trackbench.data import Movie, Observations, Scene
 from trackbench.runs.config.overrides import flatten
+from trackbench.simulation.assorted import draw_movie
 
 # Written by version 0.1.0: a run, and the calibration of its movie. Never regenerate them.
 RELEASED = Path(__file__).with_name("released")
@@ -41,3 +44,19 @@ def test_a_released_calibration_is_reused(tmp_path):
     saved = {key: value for key, value in read(file).items() if value is not None}
     used = yaml.safe_load(scene.observations.model.calibration.to_yaml())
     assert {key: used[key] for key in saved} == pytest.approx(saved)
+
+
+# Each file is what 88b2abf saved for that seed of scenario=assorted.
+@pytest.mark.parametrize("name, seed", [("wings", 101), ("blur", 102), ("rings", 106)])
+def test_a_calibration_of_the_second_release_fixes_every_value_and_finds_the_spots(name, seed):
+    file = RELEASED / f"calibration_88b2abf_{name}.yaml"
+    frames, truth, _ = draw_movie(seed)
+    model = calibrate_movie(Movie.from_array(frames[:8]), read_calibration(file))
+    saved = {key: value for key, value in read(file).items() if value is not None}
+    assert {key: model.calibration.known()[key] for key in saved} == saved
+    assert model.imaging.psf.halo_share == saved["halo_share"]
+    # Rings were never saved, and are still measured in each movie.
+    assert (min(model.calibration.profile, default=0) < 0) == saved["rings"]
+    seen = Observations(8, model, movie=Movie.from_array(frames[:8]))
+    scores = trackbench.score(truth.take(truth.frame < 8), trackbench.track(Scene(seen), "nearest"))
+    assert min(scores.precision, scores.recall) > 0.8

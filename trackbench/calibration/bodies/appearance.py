@@ -53,7 +53,8 @@ def _warp(backdrop: Backdrop, image: Array, poses: Array, half: int) -> Array:
     """W⁻¹: the square of a reduced `image` around each pose, as (poses, across, along)."""
     across, along = np.mgrid[-half : half + 1, -half : half + 1]
     x, y = backdrop.to_reduced(poses[:, :2]).T[..., None, None]
-    cos, sin = np.cos(poses[:, 2, None, None]), np.sin(poses[:, 2, None, None])
+    cos = np.cos(poses[:, 2, None, None])
+    sin = np.sin(poses[:, 2, None, None])
     points = [y + sin * along + cos * across, x + cos * along - sin * across]
     return np.asarray(map_coordinates(image, points, order=1, mode="nearest"))
 

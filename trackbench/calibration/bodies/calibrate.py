@@ -28,12 +28,19 @@ from trackbench.models.model import Model, Region
 from trackbench.models.population import Population
 from trackbench.support.arrays import Array
 
-FIRST_FRAMES, TRAINING_PAIRS, FEWEST_STEPS = 9, 40, 3
+# Enough frames for a median to show the background.
+FIRST_FRAMES = 9
+# The template and the motion are learned from this many pairs of frames.
+TRAINING_PAIRS = 40
+# A location and a scale need this many steps.
+FEWEST_STEPS = 3
 
-# A body stands this many noise spreads clear of the background. It is larger, in pixels, and
-# longer for its width than a blurred spot.
+# A body stands this many standard deviations of the noise clear of the background.
 LEAST_CONTRAST = 8.0
-LEAST_AREA, LEAST_ELONGATION = 40.0, 1.8
+# It covers more pixels than a blurred spot.
+LEAST_AREA = 40.0
+# It is also longer for its width.
+LEAST_ELONGATION = 1.8
 
 # Frames are reduced until a body covers about this many pixels.
 REDUCED_AREA = 36.0
@@ -41,15 +48,21 @@ REDUCED_AREA = 36.0
 # A blob within this factor of the usual area is one whole body.
 SINGLE = 1.4
 
-# Quantiles that give one body's contrast despite glints, and its area despite touching bodies.
-CONTRAST_QUANTILE, AREA_QUANTILE = 0.95, 0.4
+# This quantile gives a body's contrast despite glints.
+CONTRAST_QUANTILE = 0.95
+# This one gives its area despite bodies that touch.
+AREA_QUANTILE = 0.4
 # An ellipse is 4 of its spreads long, and a body's thin ends add to that.
 LENGTH_IN_SPREADS = 4.5
 
-# Animals dart, and turn (in radians), more than a few frames show.
-DASH, LEAST_TURN_SD = 0.1, 0.1
-# A change of count is real if it outlasts a median of this many frames, and lives are not shorter.
-STEADY_FRAMES, LEAST_SURVIVAL = 5, 0.5
+# Animals dart more than a few frames show: in this share of their steps.
+DASH = 0.1
+# They also turn more: by at least this standard deviation, in radians.
+LEAST_TURN_SD = 0.1
+# A change of count is real if it outlasts a median of this many frames.
+STEADY_FRAMES = 5
+# Counts that change faster than this survival allows are errors of counting.
+LEAST_SURVIVAL = 0.5
 
 
 class TypicalBody(NamedTuple):
@@ -83,7 +96,8 @@ def _typical_body(movie: Movie) -> TypicalBody | None:
     # Weighting by area keeps specks of noise from counting.
     area = float(np.quantile(areas, AREA_QUANTILE, weights=areas, method="inverted_cdf"))
     single = _is_single(areas / area)
-    length, elongation = np.median(lengths[single]), np.median((lengths / widths)[single])
+    length = np.median(lengths[single])
+    elongation = np.median((lengths / widths)[single])
     samples = [
         (sign * frame, one.centres[_is_single(one.areas / area)])
         for frame, one in zip(frames, blobs, strict=True)
@@ -148,7 +162,8 @@ def _steps(earlier: Array, later: Array, length: float) -> Array:
     x, y, turn = (later[partner] - earlier)[sure].T
     # A blob's two ends are easily confused, so the smaller turn is the one believed.
     turn = (turn + np.pi / 2) % np.pi - np.pi / 2
-    cos, sin = np.cos(earlier[sure, 2] + turn), np.sin(earlier[sure, 2] + turn)
+    cos = np.cos(earlier[sure, 2] + turn)
+    sin = np.sin(earlier[sure, 2] + turn)
     return np.column_stack([cos * x + sin * y, cos * y - sin * x, turn])
 
 

@@ -9,10 +9,13 @@ from trackbench.calibration.maximum import TINY, spread_rows
 from trackbench.models.appearance import GREATEST_MARK, Psf, light_share
 from trackbench.support.arrays import Array
 
-BLOBS, FIT_STEPS = 16, 20
-# A spot's Gaussian leaves at most this share of its energy, besides the noise. Many blobs have
-# neighbours, so this quantile of them counts.
-MOST_MISFIT, QUANTILE = 0.015, 0.3
+# Enough blobs for a quantile, and enough steps for a fit from a blob's centre.
+BLOBS = 16
+FIT_STEPS = 20
+# A spot's Gaussian leaves at most this share of its energy, besides the noise.
+MOST_MISFIT = 0.015
+# Many blobs have neighbours, so this quantile of them counts.
+QUANTILE = 0.3
 
 
 def gaussians_explain(samples: list[tuple[Array, Array]], length: float) -> bool:
@@ -31,7 +34,8 @@ def _misfit(frame: Array, centre: Array, length: float) -> float:
     ]
     seen = np.isfinite(patch)
     y, x = np.nonzero(seen)
-    values, psf = patch[seen].astype(float), Psf(length / 6)
+    values = patch[seen].astype(float)
+    psf = Psf(length / 6)
 
     def residual(spot: Array) -> Array:
         design = np.c_[

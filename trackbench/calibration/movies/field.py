@@ -69,7 +69,8 @@ def find_blank(images: Array) -> tuple[Array, float]:
     if 2 * flat[:, ~always].mean() > 1:
         return outside, math.nan
     regions = np.stack([ndimage.binary_dilation(_areas(frame), axes=PLANE) for frame in blank])
-    rim, live = regions & ~blank, ~regions
+    rim = regions & ~blank
+    live = ~regions
     if not (rim.any() and live.any()):
         return outside, math.nan
     if 4 * np.median(abs(images[rim] - value)) < np.nanmedian(abs(images[live] - value)):

@@ -25,9 +25,15 @@ from trackbench.models.state import Z_AXIS
 from trackbench.support.arrays import Array
 from trackbench.support.batched import jax, jnp
 
-ANCHORS, FEWEST_ANCHORS, NEIGHBOURS = 2048, 4, 6
+# The likelihood follows up to this many spots, and needs at least this few.
+ANCHORS = 2048
+FEWEST_ANCHORS = 4
+# Each may have become any of its nearest spots in a later frame.
+NEIGHBOURS = 6
 # Even where none was seen, a blink is likelier than a death and a birth on one place.
-LEAST_BLINK, MOST_BLINK = 0.01, 0.2
+LEAST_BLINK = 0.01
+# Spots that seem to blink more than this are mostly too dim to be found.
+MOST_BLINK = 0.2
 DEFAULT_MOTION: Values = {
     "motion": "diffusion",
     "step_sd": 1.5,
@@ -40,25 +46,35 @@ DEFAULT_MOTION: Values = {
 # The default survival weighs as much as this many spots seen twice.
 PRIOR_COUNT = 20
 # Estimates are kept where trackers work well with them.
-SURVIVALS, VELOCITY_PERSISTENCES, BRIGHTNESS_PERSISTENCES = (0.3, 0.99), (0.6, 0.98), (0.5, 0.95)
-# Density is smoothed over at least this many pixels, on a grid this many times finer. No frame is
-# taken to have under this share of the mean.
-LEAST_BANDWIDTH, CELLS, LEAST_TREND = 16.0, 4, 0.3
+SURVIVALS = (0.3, 0.99)
+VELOCITY_PERSISTENCES = (0.6, 0.98)
+BRIGHTNESS_PERSISTENCES = (0.5, 0.95)
+# Density is smoothed over at least this many pixels, so that a spot's own track adds little.
+LEAST_BANDWIDTH = 16.0
+# Its grid has this many cells to that width.
+CELLS = 4
+# No frame is taken to have under this share of the mean density.
+LEAST_TREND = 0.3
 # Start, least and most of the chance to be seen again, and of a fast mode's variance and share.
 RANGES = {"again": (0.6, 0.0, 0.999), "faster": (8.0, 3.0, 100.0), "fast_share": (0.3, 0.0, 0.8)}
-# The search for a step's variance starts at this quantile of the nearest spots'. Steps far below
-# the error of a position cannot be measured, so it ends at this share of that, and not above.
-START_QUANTILE, LEAST_OF_ERROR = 0.3, 0.1
-# Longer steps, in spot spacings or sides of the image, cannot be told from no relation at all.
-LONGEST_IN_SPACINGS, LONGEST_IN_SIDES = 1 / 2, 1 / 6
-# A velocity needs this z-score and this share of the steps' variance to be believed.
-VELOCITY_Z, VELOCITY_SHARE = 3.5, 0.1
+# The search for a step's variance starts at this quantile of the nearest spots' distances.
+START_QUANTILE = 0.3
+# It ends at this share of a position's error, since far shorter steps cannot be measured.
+LEAST_OF_ERROR = 0.1
+# A longer step, as a share of the spots' spacing, cannot be told from no relation at all.
+LONGEST_IN_SPACINGS = 1 / 2
+# The same as a share of the image's side, for a field with few spots.
+LONGEST_IN_SIDES = 1 / 6
+# A velocity needs this z-score to be believed.
+VELOCITY_Z = 3.5
+# It also needs this share of the steps' variance.
+VELOCITY_SHARE = 0.1
 # No chance is taken to be smaller, nor the share of the steps' variance that is random.
 LEAST_SHARE = 0.01
 # Further apart than any two spots of one frame, so that one tree serves all frames.
 FRAME_SPACING = 1e5
 # The spread of the logarithm of `axial_step` about the one that is expected.
-AXIAL_DOUBT = 0.7
+AXIAL_LOG_SD = 0.7
 
 # Its start, least and most.
 AxialRange = tuple[float, float, float]
@@ -92,7 +108,8 @@ def _crowding(spots: Array, n_images: int, shape: tuple[int, ...]) -> Array:
 def _successors(spots: Array, frames: Array, lag: int, real: Array, crowding: Array) -> Successors:
     frame = frames[spots["image"]]
     anchor = np.flatnonzero(np.isin(frame + lag, frames))
-    position, variance = spots["position"], position_variance(spots)
+    position = spots["position"]
+    variance = position_variance(spots)
     tree = KDTree(np.column_stack([position, FRAME_SPACING * frame]))
     wanted = np.column_stack([position[anchor], FRAME_SPACING * (frame[anchor] + lag)])
     distance, later = tree.query(wanted, NEIGHBOURS, distance_upper_bound=FRAME_SPACING / 2)
@@ -117,14 +134,16 @@ def _odds(values: Values, pairs: Any, numpy: Any = jnp) -> tuple[Any, Any]:
 
     def normal(own: Any) -> Any:
         variance = own + pairs["error"]
-        squares, area = pairs["squared"] / variance, 2 * math.pi * variance
+        squares = pairs["squared"] / variance
+        area = 2 * math.pi * variance
         if "axial_step" in values:
             variance = own * values["axial_step"] ** 2 + pairs["axial_error"]
             squares = squares + pairs["axial_squared"] / variance
             area = area * numpy.sqrt(2 * math.pi * variance)
         return numpy.exp(-squares / 2) / area
 
-    slow, fast = normal(values["variance"]), normal(values["variance"] * values["faster"])
+    slow = normal(values["variance"])
+    fast = normal(values["variance"] * values["faster"])
     again = values["again"] * pairs["real"]
     density = slow + values["fast_share"] * (fast - slow)
     return again[:, None] * density * pairs["weight"], 1 - again
@@ -134,7 +153,7 @@ def _log_likelihood(values: Values, pairs: Any) -> jax.Array:
     each, none = _odds(values, pairs)
     total = jnp.sum(jnp.log(each.sum(axis=1) + none))
     if "axial_step" in values:
-        total -= (jnp.log(values["axial_step"] / pairs["expected"]) / AXIAL_DOUBT) ** 2 / 2
+        total -= (jnp.log(values["axial_step"] / pairs["expected"]) / AXIAL_LOG_SD) ** 2 / 2
     return total
 
 
@@ -146,7 +165,8 @@ def _fit_steps(successors: Successors, widest: float, axial: AxialRange | None) 
     least = min(LEAST_OF_ERROR * np.median(successors.columns["error"]), widest / 2)
     ranges = {"variance": (start, least, widest), **RANGES}
     if axial:
-        ranges["axial_step"], pairs["expected"] = axial, np.array(axial[0], np.float32)
+        ranges["axial_step"] = axial
+        pairs["expected"] = np.array(axial[0], np.float32)
     single = maximise(_log_likelihood, ranges, pairs, fast_share=0.0)
     ranges["variance"] = (single.values["variance"] / 2, least, widest)
     mixed = maximise(_log_likelihood, ranges, pairs)
@@ -190,7 +210,8 @@ def fit_motion(
     near, far = (_successors(spots, frames, lag, brightness.real, crowding) for lag in (1, 2))
     if len(near.anchor) < FEWEST_ANCHORS:
         return DEFAULT_MOTION
-    room, axial = 1 / np.median(crowding), None
+    room = 1 / np.median(crowding)
+    axial = None
     spacing = math.sqrt(room / math.prod(shape[:-2]))
     if axial_step:
         spacing = max(spacing, (room / axial_step) ** (1 / 3))
@@ -231,7 +252,8 @@ def _direction(
     links = csr_array((chance.ravel(), (rows, near.later.ravel())), shape=(n_spots, n_spots))
     leaving = np.zeros((n_spots, near.step.shape[-1]))
     leaving[near.anchor] = np.einsum("ij,ijk->ik", chance, near.step)
-    covariances, reach = [], links.sum(axis=1)
+    covariances = []
+    reach = links.sum(axis=1)
     for following in (leaving, links @ leaving):
         products = np.einsum("ij,ijk->i", chance, near.step * following[near.later]) / len(
             leaving.T
@@ -261,7 +283,8 @@ def _brightness_persistence(
     spots: Array, near: Successors, chance: Array, brightness: BrightnessFit
 ) -> float:
     """From how much a spot's light changes in a frame, beyond the error of its fit."""
-    light, error = spots["brightness"], spots["brightness_sd"] ** 2
+    light = spots["brightness"]
+    error = spots["brightness_sd"] ** 2
     change = (light[near.later] - light[near.anchor, None]) ** 2
     change -= error[near.later] + error[near.anchor, None]
     variance = np.sum(chance * change) / (chance.sum() + TINY)

@@ -105,14 +105,13 @@ def _real_density(values: Values, data: Any) -> tuple[jax.Array, jax.Array]:
         """Share, mean and spread of fitted brightness. Each fitted axis adds 1 to z²."""
         true = values["mean"] * jnp.exp(-values["bleaching"] * rows["frame"])
         variance = rows["error"] ** 2 + data["gain"] * true
-        mean, sd = (
-            jnp.sqrt(true**2 + data["n_axes"] * variance),
-            jnp.sqrt((values["spread"] * true) ** 2 + variance),
-        )
+        mean = jnp.sqrt(true**2 + data["n_axes"] * variance)
+        sd = jnp.sqrt((values["spread"] * true) ** 2 + variance)
         merged = (data["merged"], PAIR_MEAN * mean, jnp.hypot(sd, PAIR_SD * mean))
         return [(1 - data["merged"], mean, sd), merged, (OUTLIERS, mean, OUTLIER_SD * sd + mean)]
 
-    seen, cut = data["spots"]["brightness"], data["places"]["cut"]
+    seen = data["spots"]["brightness"]
+    cut = data["places"]["cut"]
     density = sum(share * normal.pdf(seen, mean, sd) for share, mean, sd in mixture(data["spots"]))
     over = sum(share * normal.cdf((mean - cut) / sd) for share, mean, sd in mixture(data["places"]))
     return jnp.asarray(density), jnp.mean(over)
