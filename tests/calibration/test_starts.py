@@ -199,3 +199,13 @@ def test_spots_are_found_in_noise_that_is_blurred():
     noise = np.random.default_rng(0).normal(0, 10, (16, SIDE, SIDE))
     frames = gaussian_filter(noise, 1.0, axes=(1, 2)) + 60 * light_of(paths, gaussian(1.6))
     assert assert_finds(frames, paths).noise_inflation > 5
+
+
+def test_labelled_objects_are_not_bodies_of_one_template():
+    paths = walk(GRID, 0, step_sd=1.0)
+    # Each frame numbers its elongated objects afresh.
+    labels = np.random.default_rng(0).permuted(np.tile(np.arange(1, 7), (N_FRAMES, 1)), axis=1)
+    x, y = np.moveaxis(paths, -1, 0)[..., None, None]
+    inside = np.hypot((COLUMNS - x) / 3, (ROWS - y) / 8) < 1
+    frames = np.max(inside * labels[..., None, None], axis=1)
+    assert calibrate_movie(Movie.from_array(frames)).imaging.content == "spots"

@@ -149,7 +149,7 @@ def test_a_new_part_of_the_model_is_considered_for_cutting():
     """Cut it in `cut_observations` if it depends on the frame, and then name it here."""
     known = {
         Model: "region motion population imaging sensor fixed shared intervals blind_frames "
-        "outside",
+        "outside learned",
         SpotImaging: "psf brightness background noise_variance gain bleaching glow defects dark "
         "mismatch shapes rings",
         Defects: "stuck ceiling blank blind_frames",

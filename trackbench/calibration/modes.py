@@ -35,7 +35,8 @@ class Mode(NamedTuple):
 
     def linear(self, launch_sd: float = 0.0) -> LinearMotion:
         """A walk draws velocities of `launch_sd` for the run that may follow it."""
-        variance, persistence = self.step_sd**2, self.velocity_persistence
+        variance = self.step_sd**2
+        persistence = self.velocity_persistence
         if not self.velocity_sd:
             return Pause(variance, launch_sd) if launch_sd else Diffusion(variance)
         push = self.velocity_sd**2 * (1 - persistence**2)
@@ -116,7 +117,8 @@ def rounded(value: Any) -> Any:
 
 def check_modes(values: Mapping[str, Any]) -> None:
     """Refuse `modes` and `switching` that make no motion, or that other `values` contradict."""
-    modes, switching = values.get("modes"), values.get("switching")
+    modes = values.get("modes")
+    switching = values.get("switching")
     if modes is None:
         if switching is not None:
             raise InputError("switching needs modes: give both, or set both to null")

@@ -137,7 +137,9 @@ def lone_pixels(rise: Array, variance: Array, sigma: float, slack: float = 0.0) 
     beside_columns = width - 1 - np.abs(width - 1 - np.abs(columns + steps))
     beside = np.vstack([rise[*slices, beside_rows, columns], rise[*slices, rows, beside_columns]])
     # Wherever a spot lies in its pixel, two neighbours hold at least this share of the peak.
-    least_share = math.exp(-0.5 / sigma**2)
+    # On the edge a spot may lean outwards, away from the neighbour that is seen.
+    on_edge = (rows % (height - 1 or 1) == 0) | (columns % (width - 1 or 1) == 0)
+    least_share = np.exp(-np.where(on_edge, 1.0, 0.5) / sigma**2)
     flat = slack * np.sqrt(variance[high])
     lone = np.sort(beside, axis=0)[-2] < np.maximum(0.35 * least_share * rise[high], flat)
     mask = np.zeros(rise.shape, bool)

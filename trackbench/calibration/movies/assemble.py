@@ -67,7 +67,8 @@ def assemble_model(
     calibration: Calibration, given: Calibration, imaging: SpotImaging, shape: tuple[int, ...]
 ) -> CalibratedModel:
     """The model of frames of `shape`. `given` is the part of `calibration` that the user fixed."""
-    values, region = calibration.known(), Region.of_image(shape)
+    values = calibration.known()
+    region = Region.of_image(shape)
     own = OwnMotion.of(values)
     in_view = values["density"] * region.volume / DENSITY_AREA
     births = in_view * (1 - values["survival"])

@@ -119,11 +119,20 @@ def _as_bodies(source: _Source, given: Calibration) -> Model | None:
     movie = _lit_frames(source)
     if given.content == "bodies":
         return source.placed(calibrate_bodies(movie))
-    if len(movie.shape) == 2 and not given.known() and shows_bodies(movie):
+    may_show_bodies = len(movie.shape) == 2 and not given.known()
+    if may_show_bodies and not _shows_labels(source.sample) and shows_bodies(movie):
         # Round objects that touch look like a body too, but seldom like one that can be followed.
         with suppress(InputError):
             return source.placed(calibrate_bodies(movie))
     return None
+
+
+def _shows_labels(sample: Sample) -> bool:
+    """Whether objects are flat and have values of their own, which no one template could match."""
+    image = sample.filled[0]
+    is_object = image[:, 1:] != np.median(image)
+    is_flat = image[:, 1:] == image[:, :-1]
+    return len(np.unique(image)) > 2 and 2 * np.sum(is_flat & is_object) > np.sum(is_object)
 
 
 def _with_structure(

@@ -32,11 +32,15 @@ from trackbench.models.spots import SpotImaging
 from trackbench.support.arrays import Array
 
 # Spots are sought in this many pixels, or in as many frames as hold this many, or in this many.
-_PIXELS, _SPOTS, _FEWEST_FRAMES = 8_000_000, 4500, 10
+_PIXELS = 8_000_000
+_SPOTS = 4500
+_FEWEST_FRAMES = 10
 # A frame is upset if it changes by this many deviations more than so many frames around it do.
-_UPSET_SDS, _FRAMES_AROUND = 6.0, 9
+_UPSET_SDS = 6.0
+_FRAMES_AROUND = 9
 # A volume is learned from again, up to so many times in all, while log `axial_step` moves this far.
-_SCALINGS, _SAME_SCALE = 3, 0.3
+_SCALINGS = 3
+_SAME_SCALE = 0.3
 _MOTION_VALUES = ("motion", *Mode._fields, "modes", "switching", "shared_motion", "survival")
 
 
@@ -100,8 +104,10 @@ def _learn_in_depth(
 
     One that was measured without links may have taken a drift or a shake for the spots' own.
     """
-    step, error = step_sd(model, table.n_frames, 0.0), math.sqrt(2) * sensor.noise_sd
-    axial_step, errors = model.motion.axial_scale, np.array([1, 1, sensor.axial_error])
+    step = step_sd(model, table.n_frames, 0.0)
+    error = math.sqrt(2) * sensor.noise_sd
+    axial_step = model.motion.axial_scale
+    errors = np.array([1, 1, sensor.axial_error])
     for _ in range(_SCALINGS):
         along_z = math.hypot(step * axial_step, error * sensor.axial_error)
         scale = np.array([1, 1, math.hypot(step, error) / along_z])
@@ -129,7 +135,8 @@ def _learn_in_depth(
 
 
 def _scaled(table: Table, scale: Array, error_scale: float) -> Table:
-    points, region = table.points, table.region
+    points = table.points
+    region = table.region
     columns = {**points.columns, POSITION_SD: error_scale * points.columns[POSITION_SD]}
     points = replace(points, position=scale * points.position, columns=columns)
     region = Region(tuple(scale * region.low), tuple(scale * region.high))
@@ -160,7 +167,8 @@ def _population(best: Scored, sensor: PointSensor, imaging: SpotImaging) -> Valu
 
 def _is_ever_upset(movie: Movie) -> bool:
     """Whether some frame differs from the last far more than is usual, as after a jump."""
-    changes, last = [], movie[0].astype(np.float32)
+    changes = []
+    last = movie[0].astype(np.float32)
     for frame in range(1, len(movie)):
         image = movie[frame].astype(np.float32)
         changes.append(np.nan_to_num(image - last, posinf=0, neginf=0).var(dtype=float))
