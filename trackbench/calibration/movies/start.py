@@ -218,7 +218,8 @@ def _is_twin(one: MovieFit, other: MovieFit) -> bool:
     first, second = (fit.views[0].background for fit in (one, other))
     structures = [bool(part.glow and part.glow.structure) for part in (first, second)]
     alike = first.spacing == second.spacing and structures[0] == structures[1]
-    return alike and _same(one.appearance.spot, other.appearance.spot)
+    # Before any round, two such backgrounds may still lie at different levels.
+    return len(one.objectives) > 1 and alike and _same(one.appearance.spot, other.appearance.spot)
 
 
 def _candidates(sample: Sample, given: Calibration) -> list[Candidate]:

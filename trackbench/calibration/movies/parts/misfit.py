@@ -40,6 +40,8 @@ CLIPPED_AT = 3.5
 # A spot's core has more light than this share of its peak, plus this share of the noise.
 CORE_OF_PEAK = 0.15
 CORE_OF_NOISE = 0.2
+# Under more inflation than this, a start without any would fill the field with false spots.
+SLIGHT_INFLATION = 8.0
 # The greatest mismatch leaves any spot this z-score. A fit starts there, so that a shape which is
 # still wrong is not patched with more spots.
 LEAST_Z = 15.0
@@ -72,25 +74,21 @@ def first_misfit(sample: Sample, spot: TypicalSpot, given: Calibration) -> Misfi
     """A start, before any spots are known.
 
     Noise changes from frame to frame, and the inflation is that of the changes at the spots' scale
-    over that of their finest detail. Spots that fill the field change too, but far less than they
-    stand out, so only the share of the images that is new in each frame counts.
+    over that of their finest detail. Spots that fill the field change too, and would be hidden
+    by it, so a slight inflation is left for the rounds to find.
     """
     count = max(ENOUGH_PIXELS // 4 // sample.images[0].size, 1)
     later = spread_rows(len(sample.frames) - 1, count) + 1
-    images = sample.take(later).filled
-    changes = (images - sample.take(later - 1).filled) / np.float32(math.sqrt(2))
+    changes = (sample.take(later).filled - sample.take(later - 1).filled) / np.float32(math.sqrt(2))
     seen = sample.seen[later] & sample.seen[later - 1]
-
-    def spread_at(sigma: float, images: Array) -> float:
-        smooth = gaussian_blur(images, sigma, sigma)
-        band = smooth - gaussian_blur(smooth, *[math.sqrt(8) * sigma] * 2)
-        # The band has 1 + 1/9 − 2/5 of the Gaussian's energy.
-        return robust_sd(band[seen]) * sigma * math.sqrt(4 * math.pi * 45 / 32)
-
+    smooth = gaussian_blur(changes, spot.sigma, spot.sigma)
+    band = smooth - gaussian_blur(smooth, *[math.sqrt(8) * spot.sigma] * 2)
+    # The band has 1 + 1/9 − 2/5 of the Gaussian's energy.
+    coarse = robust_sd(band[seen]) * spot.sigma * math.sqrt(4 * math.pi * 45 / 32)
     fine = robust_sd(correlate(changes, FINE_DETAIL, axes=PLANE)[seen])
-    changing = spread_at(spot.sigma, changes)
-    new_share = min(changing / max(spread_at(spot.sigma, images), sample.least_noise), 1) ** 2
-    inflation = 1 + new_share**2 * max((changing / max(fine, sample.noise_sd / 2)) ** 2 - 1, 0)
+    inflation = (coarse / max(fine, sample.noise_sd / 2)) ** 2
+    if inflation < SLIGHT_INFLATION or sample.is_drawn:
+        inflation = 1.0
     return settled(Misfit(inflation, most_mismatch(spot)), given)
 
 
@@ -134,27 +132,43 @@ def fit_edge_error(search: SpotSearch, left: Leftover) -> float:
 
     They are judged by the dips of the residual, since spots that were missed only add peaks.
     """
-    before = search.imaging.glow.edge_error if search.imaging.glow else 0.0
     # The share of each pixel's variance that is not that allowance already.
-    own = np.maximum(1 - before * left.roughness, TINY)
+    own = np.maximum(1 - _edge_error(search) * left.roughness, TINY)
     most = most_edge_error(search.imaging.psf.sigma)
     # Elsewhere the background is too smooth to be the cause.
     at_edges = most * left.roughness > own
+    if not at_edges.any():
+        return 0.0
+    is_deep = left.scores < -DEEP_DIP * np.sqrt(own)
+    # The gaps in a crowd are dips too, but lie where the background is smoothest as well.
+    anywhere = is_deep[left.roughness <= np.quantile(left.roughness, 1 / 4)].mean()
     scores = left.scores[at_edges]
     own = own[at_edges]
-    is_deep = scores < -DEEP_DIP * np.sqrt(own)
     # The dips have to cover a fair part of a spot's area, which is `most`.
-    if is_deep.sum() < max(DEEPEST_SHARE * len(scores), most / 4):
+    if is_deep[at_edges].sum() < max((DEEPEST_SHARE + 2 * anywhere) * len(scores), most / 4):
         return 0.0
     needed = ((np.minimum(scores, 0) / HARMLESS_DIP) ** 2 - own) / left.roughness[at_edges]
     return float(np.clip(np.quantile(needed, 1 - DEEPEST_SHARE), 0, 2 * most))
+
+
+def _scores_of_noise(search: SpotSearch, left: Leftover) -> Array:
+    """The scores between the spots where the background is smoothest, without its allowance."""
+    roughness = left.roughness[left.between]
+    if not len(roughness):
+        return roughness
+    own = np.maximum(1 - _edge_error(search) * roughness, TINY)
+    return np.asarray((left.scores[left.between] / np.sqrt(own))[roughness <= np.median(roughness)])
+
+
+def _edge_error(search: SpotSearch) -> float:
+    return search.imaging.glow.edge_error if search.imaging.glow else 0.0
 
 
 def fit_inflation(
     searches: Sequence[SpotSearch], left: Sequence[Leftover], appearance: Appearance
 ) -> float:
     """`noise_inflation` over the camera of `appearance`, from what those `searches` have `left`."""
-    scores = np.concatenate([one.scores[one.between] for one in left])
+    scores = np.concatenate(list(map(_scores_of_noise, searches, left)))
     if not len(scores):
         return 1.0
     limit = CLIPPED_AT * robust_sd(scores)
