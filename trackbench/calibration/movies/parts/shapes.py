@@ -199,6 +199,10 @@ def _best_spread(marks: Marks) -> tuple[MarkFit, int]:
     fits = {n_free: _fit_marks(marks, n_free) for n_free in (0, 1, 3)}
     count = PIXELS_A_MARK * len(marks.pair)
     n_free = max(fits, key=lambda n: penalised(fits[n].log_likelihood, min(n, 2), count))
+    if n_free == 1:
+        # Spots that have a width of their own are fitted one by one anyway, so more costs little.
+        score = penalised(fits[3].log_likelihood, 1, len(marks.pair))
+        n_free = 3 if score > fits[1].log_likelihood else 1
     return fits[n_free], n_free
 
 
