@@ -103,7 +103,9 @@ def test_diffraction_rings_are_measured_and_are_no_spots(seed):
     paths = walk(GRID, seed, step_sd=1.0)
     found = assert_finds(counted(20 + 5000 * light_of(paths, airy), seed), paths, least=1)
     radii = PROFILE_RADII[: len(found.profile)] * found.fwhm / 2.355 + 1e-9
-    assert np.divide(found.profile, found.profile[0]) == pytest.approx(airy(radii), abs=0.015)
+    # The heights are over the nearest Gaussian's peak, so only their shape is compared.
+    scale = np.dot(found.profile, airy(radii)) / np.sum(airy(radii) ** 2)
+    assert np.divide(found.profile, scale) == pytest.approx(airy(radii), abs=0.015)
     assert radii[-1] > 5
 
 
