@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import trackbench
+from benchmarks.draws import PASS_MARK, SEEDS, error_rows, score_rows
 from benchmarks.rows import Row, main
 from trackbench.calibration import Calibration
 from trackbench.errors import InputWarning
@@ -18,9 +19,6 @@ from trackbench.scenarios.assorted import Assorted
 from trackbench.simulation.assorted import AssortedMovie, draw_movie
 from trackbench.support.progress import progress, showing_progress
 
-SEEDS = range(100, 200)
-# A draw fails under this link F1. A crash scores 0.
-PASS_MARK = 0.9
 # Spots this many standard errors high leave calibration no excuse.
 CLEAR_SNR = 9.0
 # A run is overconfident if it expects this much more than it gets.
@@ -87,12 +85,8 @@ def measure(seeds: Iterable[int] = SEEDS) -> list[Row]:
         Row("crashes", errors.pop("crashed").sum(), at_most=0),
         Row("overconfident without a warning", errors.pop("overconfident").sum(), at_most=0),
         Row("draws with the wrong polarity", errors.pop("wrong polarity").sum()),
-        Row("mean link F1", link_f1.mean()),
-        *(Row(f"link F1 of seed {seed}", score) for seed, score in link_f1.nsmallest(10).items()),
     ]
-    for name, error in errors.items():
-        rows += [Row(f"{name}: bias", error.mean()), Row(f"{name}: spread", error.std())]
-    return rows
+    return rows + score_rows(link_f1) + error_rows(errors)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from benchmarks.draws import PASS_MARK, SEEDS, error_rows, score_rows
 from benchmarks.rows import Row, main
 from trackbench.algorithms.mcmcda.tracker import Mcmcda
 from trackbench.calibration.tables.calibrate import calibrate_points
@@ -17,10 +18,6 @@ from trackbench.errors import InputWarning
 from trackbench.metrics import score_tracks
 from trackbench.models.model import Model
 from trackbench.scenarios.assorted_tables import DrawnTable, draw_table
-
-SEEDS = range(100, 200)
-# A draw fails under this link F1. A crash scores 0.
-PASS_MARK = 0.9
 
 
 def _errors(model: Model, table: DrawnTable) -> dict[str, float]:
@@ -76,12 +73,8 @@ def measure(seeds: Iterable[int] = SEEDS) -> list[Row]:
     rows = [
         Row(f"share of draws under link F1 {PASS_MARK}", np.mean(link_f1 < PASS_MARK)),
         Row("crashes", errors.pop("crashed").sum(), at_most=0),
-        Row("mean link F1", link_f1.mean()),
-        *(Row(f"link F1 of seed {seed}", score) for seed, score in link_f1.nsmallest(10).items()),
     ]
-    for name, error in errors.items():
-        rows += [Row(f"{name}: bias", error.mean()), Row(f"{name}: spread", error.std())]
-    return rows
+    return rows + score_rows(link_f1) + error_rows(errors)
 
 
 if __name__ == "__main__":
